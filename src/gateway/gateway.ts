@@ -1,0 +1,25 @@
+import type { Socket } from 'node:net';
+import type { Limits } from '../config/config.js';
+import type { BufferBudget } from '../model/buffer-budget.js';
+import type { CallerConnection } from '../model/caller.js';
+import type { Observer } from '../model/events.js';
+import type { Log } from '../model/log.js';
+import type { Upstream } from '../model/step.js';
+
+export interface GatewayParts {
+  readonly upstream: Upstream;
+  readonly observer: Observer;
+  readonly log: Log;
+  readonly budget: BufferBudget;
+  /** The limits in force, which a reload may change. */
+  limits(): Limits;
+}
+
+/** A protocol's server. The daemon owns the listening sockets and hands it each connection. */
+export interface Gateway {
+  accept(socket: Socket, connection: CallerConnection): void;
+  /** Tells callers to leave, and resolves when their running requests are over. */
+  drain(): Promise<void>;
+  /** Cuts whatever is left. */
+  close(): void;
+}

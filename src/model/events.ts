@@ -1,0 +1,90 @@
+import type { CallerConnection } from './caller.js';
+import type { Failure } from './failure.js';
+import type { Fields } from './fields.js';
+import type { Origin } from './origin.js';
+import type { CloseReason } from './pool-status.js';
+import type { Request } from './request.js';
+import type { Protocol, ResponseHead } from './response.js';
+
+/** Times are on the daemon's clock. */
+export interface DialPhase {
+  readonly kind: 'dns' | 'tcp' | 'proxy' | 'tls';
+  /** The name, address or proxy concerned, without credentials. */
+  readonly peer: string;
+  readonly startedAt: number;
+  readonly endedAt: number;
+}
+
+/** One dial. The same object goes with each attempt on its connection, so it can key a `WeakMap`. */
+export interface DialReport {
+  readonly connectionId: number;
+  readonly origin: Origin;
+  readonly startedAt: number;
+  readonly endedAt: number;
+  /** After a failure, the last is the phase that failed. */
+  readonly phases: readonly DialPhase[];
+  readonly peerAddress: string;
+  readonly peerPort: number;
+  readonly tls: { readonly version: string; readonly resumed: boolean } | undefined;
+}
+
+export interface CallStart {
+  /** A gRPC method's full name, or undefined in the HTTP gateway. */
+  readonly rpcMethod: string | undefined;
+  /** The HTTP method and request target as received; empty in gRPC. */
+  readonly method: string;
+  readonly url: string;
+  readonly httpVersion: string;
+  /** The caller's HTTP fields or gRPC metadata, for trace context. */
+  readonly fields: Fields;
+  readonly connection: CallerConnection;
+}
+
+export interface CallEnd {
+  /** The HTTP status that the caller was given, if any. */
+  readonly status: number | undefined;
+  /** A gRPC status name, such as `OK`. */
+  readonly rpcStatus: string | undefined;
+  readonly failure: Failure | undefined;
+  readonly cancelled: boolean;
+  readonly responseBytes: number;
+  /** Undefined where the call was too malformed to become one. */
+  readonly request: Request | undefined;
+  readonly head: ResponseHead | undefined;
+}
+
+export type RetryCause = 'stale' | 'not_sent' | 'lost' | 'status';
+
+export interface LeaseFacts {
+  readonly dial: DialReport;
+  readonly warm: boolean;
+  /** 0 where a connection was ready. */
+  readonly waitedMs: number;
+  readonly handshakeSavedMs: number;
+}
+
+export interface AttemptObserver {
+  leased(lease: LeaseFacts): void;
+  /** The fields to send, with this attempt's trace context. Not called where `propagateTrace` is off. */
+  propagate(fields: Fields): Fields;
+  /** Called once, at the body's end. With neither `failure` nor `head`, the caller cancelled. */
+  ended(head: ResponseHead | undefined, failure: Failure | undefined): void;
+}
+
+export interface CallObserver {
+  /** A token gave the caller a name. */
+  identified(callerName: string): void;
+  /** For every send, whether first, retried, redirected or answering a challenge; before it asks for a connection. */
+  attemptStarted(request: Request): AttemptObserver;
+  retried(origin: Origin, cause: RetryCause): void;
+  ended(end: CallEnd): void;
+}
+
+/** All that the core tells telemetry. */
+export interface Observer {
+  callStarted(call: CallStart): CallObserver;
+  lookedUp(name: string, durationMs: number, errorType: string | undefined): void;
+  dialled(dial: DialReport, failure: Failure | undefined): void;
+  connectionClosed(dial: DialReport, protocol: Protocol, reason: CloseReason): void;
+  reloaded(succeeded: boolean): void;
+}

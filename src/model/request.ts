@@ -1,0 +1,53 @@
+import type { RequestBody } from './body.js';
+import type { Caller } from './caller.js';
+import type { CallObserver } from './events.js';
+import type { Delivery } from './failure.js';
+import type { Fields } from './fields.js';
+import type { Origin } from './origin.js';
+
+/** A caller's choices for one request. An unset one takes the origin's setting; `Infinity` turns a timeout off. */
+export interface RequestOptions {
+  totalTimeoutMs?: number;
+  leaseTimeoutMs?: number;
+  connectTimeoutMs?: number;
+  responseTimeoutMs?: number;
+  readTimeoutMs?: number;
+  attempts?: number;
+  idempotent?: boolean;
+  redirects?: number;
+  decompress?: boolean;
+  cookieJar?: string;
+  partition?: string;
+}
+
+/** What all the attempts and redirects of one call share. */
+export class Journey {
+  /** The furthest that any attempt got: the verdict that goes with a failure. */
+  delivery: Delivery = 'not-sent';
+  /** When the total timeout passes, on the daemon's clock. */
+  deadline = Infinity;
+  /** Each URL that a redirect led to. */
+  redirects: readonly string[] = [];
+
+  constructor(readonly observer: CallObserver) {}
+}
+
+/** Steps never change a request: they pass on a copy. The method `CONNECT` asks for a tunnel. */
+export interface Request {
+  readonly method: string;
+  readonly origin: Origin;
+  /** Path and query, byte for byte. */
+  readonly target: string;
+  /** Valid end-to-end fields. The transport writes `Host`, and sets `Content-Length` from `body`. */
+  readonly fields: Fields;
+  readonly body: RequestBody | undefined;
+  /** The protocols of an `Upgrade` request. */
+  readonly upgrade: string | undefined;
+  /** Whether the caller sent `TE: trailers`, which gRPC origins insist on. */
+  readonly wantsTrailers: boolean;
+  readonly options: Readonly<RequestOptions>;
+  readonly caller: Caller;
+  /** The caller's token, not yet checked. */
+  readonly token: string | undefined;
+  readonly journey: Journey;
+}

@@ -1,0 +1,100 @@
+import type { BodySink, RequestBody } from './body.js';
+import type { BufferBudget } from './buffer-budget.js';
+import type { Fields } from './fields.js';
+
+export interface BodySource {
+  pause(): void;
+  /** First called when an attempt wants the body, which is the moment to answer `Expect: 100-continue`. */
+  resume(): void;
+}
+
+/** What a kept piece costs beyond its bytes, so that tiny pieces cannot outgrow the budget. */
+const PIECE_OVERHEAD_BYTES = 128;
+
+/**
+ * A body that arrives in pieces, with a bounded copy for replay. Its gateway calls `push` only between the source's
+ * `resume` and `pause`, `end` when the upload is whole, and `release` when no further attempt can follow.
+ */
+export class StreamedBody implements RequestBody {
+  #pieces: Buffer[] = [];
+  #delivered = 0;
+  #received = 0;
+  #charged = 0;
+  #keeping: boolean;
+  #trailers: Fields | undefined;
+  #sink: BodySink | undefined;
+  #held = false;
+  replayable = true;
+
+  constructor(
+    readonly length: number | undefined,
+    private readonly source: BodySource,
+    private readonly replayBytes: number,
+    private readonly budget: BufferBudget,
+  ) {
+    this.#keeping = length === undefined || length <= replayBytes;
+  }
+
+  push(chunk: Buffer): void {
+    if (chunk.length === 0) return;
+    this.#received += chunk.length;
+    if (this.#keeping) {
+      const cost = chunk.length + PIECE_OVERHEAD_BYTES;
+      if (this.#received <= this.replayBytes && this.budget.take(cost)) this.#charged += cost;
+      else this.release();
+    }
+    this.#pieces.push(chunk);
+    this.#deliver();
+  }
+
+  end(trailers: Fields): void {
+    this.#trailers = trailers;
+    this.#deliver();
+  }
+
+  /** Gives up the copy. The attempt under way still gets every byte. */
+  release(): void {
+    this.#keeping = false;
+    this.budget.giveBack(this.#charged);
+    this.#charged = 0;
+    this.#dropDelivered();
+  }
+
+  attach(sink: BodySink): void {
+    this.#sink = sink;
+    this.#delivered = 0;
+    this.resume();
+  }
+
+  resume(): void {
+    this.#held = false;
+    this.#deliver();
+    if (this.#sink && !this.#held) this.source.resume();
+  }
+
+  detach(): void {
+    this.#sink = undefined;
+    if (!this.#trailers) this.source.pause();
+  }
+
+  #deliver(): void {
+    while (this.#sink && !this.#held && this.#delivered < this.#pieces.length) {
+      this.#held = !this.#sink.onBodyData(this.#pieces[this.#delivered++] as Buffer);
+    }
+    if (!this.#keeping) this.#dropDelivered();
+    const sink = this.#sink;
+    if (sink && this.#trailers && this.#delivered === this.#pieces.length) {
+      this.#sink = undefined;
+      sink.onBodyEnd(this.#trailers);
+    } else if (!this.#trailers && (this.#held || !sink)) {
+      this.source.pause();
+    }
+  }
+
+  #dropDelivered(): void {
+    if (this.#delivered === 0) return;
+    this.#pieces.splice(0, this.#delivered);
+    this.#delivered = 0;
+    this.replayable = false;
+  }
+}

@@ -1,0 +1,16 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+
+export function tempDir() {
+  const dir = mkdtempSync(join(tmpdir(), 'warmline-test-'));
+  onTestFinished(() => rmSync(dir, { recursive: true, force: true }));
+  return dir;
+}
+
+export function tempFile(content, name = 'file') {
+  const path = join(tempDir(), name);
+  writeFileSync(path, content);
+  return path;
+}

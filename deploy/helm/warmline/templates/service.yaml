@@ -1,0 +1,15 @@
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "warmline.metadata" . | nindent 2 }}
+spec:
+  # Only ready pods on the caller's node. So a new pod, not yet ready, finds its predecessor behind the admin port.
+  internalTrafficPolicy: Local
+  selector:
+    {{- include "warmline.selector" . | nindent 4 }}
+  ports:
+    {{- range list "http" "grpc" "admin" }}
+    - name: {{ . }}
+      port: {{ get $.Values.ports . | int }}
+      targetPort: {{ . }}
+    {{- end }}

@@ -26,11 +26,19 @@ export function connectionOptions(fields: Fields): string[] {
   return options;
 }
 
-/** The fields that go on to the next hop. Trailers are judged by the `options` of their head. */
-export function endToEndFields(fields: Fields, options: readonly string[] = connectionOptions(fields)): string[] {
-  if (options.length > 4) {
-    const listed = new Set(options);
-    return withoutFields(fields, (name) => isHopByHop(name) || listed.has(name));
-  }
-  return withoutFields(fields, (name) => isHopByHop(name) || options.includes(name));
+/** Removes the fields that `Connection` lists. The usual options name none that is not hop-by-hop already. */
+export function withoutListed(fields: Fields, options: readonly string[]): Fields {
+  if (options.every((option) => option === 'close' || HOP_BY_HOP.has(option))) return fields;
+  const listed = new Set(options);
+  return withoutFields(fields, (name) => listed.has(name) && !HOP_BY_HOP.has(name));
+}
+
+/** The fields that go on to the next hop. */
+export const endToEndFields = (fields: Fields): Fields =>
+  withoutListed(withoutFields(fields, isHopByHop), connectionOptions(fields));
+
+/** The same for trailers, which are judged by the `options` of their head and may not frame or route a message. */
+export function endToEndTrailers(trailers: Fields, options: readonly string[] = []): Fields {
+  const unwanted = (name: string): boolean => isHopByHop(name) || name === 'content-length' || name === 'host';
+  return trailers.length === 0 ? trailers : withoutListed(withoutFields(trailers, unwanted), options);
 }

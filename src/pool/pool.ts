@@ -1,0 +1,226 @@
+import { Failure } from '../model/failure.js';
+import type { OriginStatus, PoolsStatus } from '../model/pool-status.js';
+import { Admission } from './admission.js';
+import { BackoffLimit } from './backoff-limit.js';
+import { IdleTimeouts } from './idle-timeouts.js';
+import { Ledger } from './ledger.js';
+import {
+  type LeaseRequest,
+  MAIN_LANE,
+  type PoolConnection,
+  type PoolHost,
+  type PoolLimits,
+  type Target,
+  type Ticket,
+} from './ports.js';
+import { type Entry, Lane, Waiter } from './records.js';
+import { Registry } from './registry.js';
+import { poolsStatus } from './status.js';
+import { Supply, type Turnstile } from './supply.js';
+import { floorOf, Upkeep } from './upkeep.js';
+
+const SPENT_TICKET: Ticket = { cancel() {} };
+
+/** Leases connections to requests. It does no I/O and keeps no timer: its host calls `upkeep` when asked to. */
+export class Pool<C extends PoolConnection> {
+  readonly #ledger: Ledger<C>;
+  readonly #registry: Registry<C>;
+  readonly #supply: Supply<C>;
+  readonly #admission: Admission<C>;
+  readonly #upkeep: Upkeep<C>;
+  #wakeAt = Infinity;
+  #delivering = false;
+
+  constructor(host: PoolHost, limits: PoolLimits) {
+    const turnstile: Turnstile<C> = {
+      run: (change) => this.#run(change),
+      offer: (entry) => this.#admission.offer(entry),
+    };
+    this.#ledger = new Ledger(host, limits);
+    this.#registry = new Registry(this.#ledger);
+    this.#supply = new Supply(this.#ledger, turnstile);
+    this.#admission = new Admission(this.#ledger, this.#supply, turnstile);
+    this.#upkeep = new Upkeep(this.#ledger, this.#supply, this.#registry);
+  }
+
+  /** Calls `onLease` or `onRefused` once, possibly before it returns, unless the ticket is cancelled first. */
+  acquire(request: LeaseRequest<C>): Ticket {
+    const ledger = this.#ledger;
+    ledger.now = ledger.host.clock.now();
+    const lane = this.#registry.laneFor(request.target, request.lane);
+    if (lane instanceof Failure) {
+      ledger.outbox.push(() => request.onRefused(lane));
+      this.#finish();
+      return SPENT_TICKET;
+    }
+    const waiter = new Waiter(request, lane, ledger.now, ledger.serial);
+    const borrowed = request.lane.use === 'raw' && !request.fresh && this.#untouchedConnection(lane);
+    if (borrowed) this.#admission.grant(waiter, borrowed);
+    else this.#admission.place(waiter, 'back');
+    this.#finish();
+    return {
+      cancel: () => {
+        waiter.cancelled = true;
+        if (waiter.state !== 'settled') this.#run(() => ledger.dismiss(waiter));
+      },
+    };
+  }
+
+  /** Starts keeping a pinned target's `minIdle`. */
+  pin(target: Target<C>): void {
+    this.#run(() => this.#registry.laneFor(target, MAIN_LANE));
+  }
+
+  /** Opens connections up to `count` as the limits allow, and tells `done` how many are open once the dials end. */
+  warm(target: Target<C>, count: number, done: (result: number | Failure) => void): void {
+    this.#run(() => {
+      const { outbox, limits, now } = this.#ledger;
+      const lane = this.#registry.laneFor(target, MAIN_LANE);
+      if (lane instanceof Failure) return void outbox.push(() => done(lane));
+      const { origin, entries, openings } = lane;
+      const usable = (): number => [...entries].filter((entry) => !entry.retiring).length;
+      const room = Math.min(origin.policy.maxConnections - origin.slots, limits.maxConnections - this.#ledger.slots);
+      for (let missing = Math.min(room, count - usable() - lane.dials); missing > 0; missing--) this.#supply.dial(lane);
+      const dials = usable() < count ? [...openings].filter(({ dial }) => dial) : [];
+      let pending = dials.length + 1;
+      let firstFailure: Failure | undefined;
+      const settled = (failure?: Failure): void => {
+        firstFailure ??= failure;
+        if (--pending > 0) return;
+        if (entries.size > 0) lane.warmth.noteDemand(Math.min(count, entries.size), now);
+        this.#run(() => this.#ledger.tendSoon(lane));
+        done(entries.size === 0 && firstFailure ? firstFailure : entries.size);
+      };
+      for (const dial of dials) dial.onSettled.push(settled);
+      outbox.push(settled);
+    });
+  }
+
+  /** Takes over what another daemon knew of an origin's timeouts. */
+  inherit(target: Target<C>, known: Pick<OriginStatus, 'idleTimeout' | 'unusedIdleTimeout'>): void {
+    this.#run(() => {
+      const lane = this.#registry.laneFor(target, MAIN_LANE);
+      if (lane instanceof Failure) return;
+      lane.timeouts.inherit('used', known.idleTimeout, this.#ledger.now);
+      lane.timeouts.inherit('unused', known.unusedIdleTimeout, this.#ledger.now);
+    });
+  }
+
+  /** Retires the connections of an origin, or of one of its lanes, and returns how many there were. */
+  drain(name: string, laneKey?: string): number {
+    const lanes = this.#registry.origins.get(name)?.lanes;
+    const chosen = laneKey === undefined ? [...(lanes?.values() ?? [])] : [lanes?.get(laneKey) ?? []].flat();
+    const count = chosen.reduce((sum, lane) => sum + lane.entries.size, 0);
+    this.#run(() => {
+      for (const lane of chosen) {
+        lane.warmth.forgetDemand();
+        this.#registry.flush(lane, 'drained');
+      }
+    });
+    return count;
+  }
+
+  /** Applies new settings. Connections survive unless their route changed. */
+  reconfigure(limits: PoolLimits, targetNamed: (name: string) => Target<C>): void {
+    this.#run(() => {
+      this.#ledger.limits = limits;
+      for (const [name, origin] of this.#registry.origins) {
+        const { routeKey } = origin.target;
+        origin.target = targetNamed(name);
+        const rerouted = origin.target.routeKey !== routeKey;
+        if (rerouted) origin.timeouts = new IdleTimeouts();
+        if (!origin.policy.backoff) origin.backoff = new BackoffLimit();
+        for (const lane of origin.lanes.values()) {
+          if (rerouted) lane.known = undefined;
+          if (rerouted || origin.target.warmth === 'never') this.#registry.flush(lane, 'config_changed');
+          this.#ledger.tendSoon(lane);
+        }
+        this.#closeIdle(origin.idle, () => origin.slots > origin.policy.maxConnections);
+        this.#ledger.stir(origin);
+      }
+      this.#closeIdle(this.#ledger.idle, () => this.#ledger.slots > limits.maxConnections);
+    });
+  }
+
+  /** Does what is due, and returns when to run next. */
+  upkeep(): number {
+    const { schedule } = this.#ledger;
+    this.#wakeAt = Infinity;
+    this.#run(() => {
+      for (let due = schedule.takeDue(this.#ledger.now); due; due = schedule.takeDue(this.#ledger.now)) {
+        if (due instanceof Lane) this.#upkeep.tend(due);
+        else this.#admission.expire(due);
+        this.#admission.settle();
+      }
+    });
+    return this.#wakeAt;
+  }
+
+  /** Whether every pinned origin has its `minIdle`, or has failed to get it. */
+  get isWarm(): boolean {
+    return this.#lanes().every((lane) => {
+      if (lane.origin.target.warmth !== 'pinned' || lane.warmth.failures > 0) return true;
+      return lane.entries.size >= floorOf(lane, this.#ledger.now).ready;
+    });
+  }
+
+  status(): PoolsStatus {
+    return poolsStatus(this.#registry.origins.values(), this.#ledger.host.clock.now());
+  }
+
+  stopWarming(): void {
+    this.#upkeep.warming = false;
+  }
+
+  /** Refuses every waiter and closes every connection, leased or not. */
+  close(): void {
+    const ledger = this.#ledger;
+    const failure = new Failure('destination_unavailable', 'The daemon stopped before a connection was ready.');
+    this.stopWarming();
+    this.#run(() => {
+      while (ledger.queue.next) ledger.dismiss(ledger.queue.next, failure);
+      for (const lane of this.#lanes()) {
+        for (const waiter of lane.seated.toArray()) ledger.dismiss(waiter, failure);
+        for (const entry of [...lane.entries]) ledger.close(entry, 'shutdown');
+        this.#registry.flush(lane, 'shutdown');
+      }
+    });
+  }
+
+  #lanes(): Lane<C>[] {
+    return [...this.#registry.origins.values()].flatMap((origin) => [...origin.lanes.values()]);
+  }
+
+  #closeIdle(idle: Ledger<C>['idle'], isOverLimit: () => boolean): void {
+    while (idle.first && isOverLimit()) this.#ledger.close(idle.first.value, 'config_changed');
+  }
+
+  #untouchedConnection({ origin, ready }: Lane<C>): Entry<C> | undefined {
+    if (!origin.target.dialsRaw || ready.size > 0) return undefined;
+    const { now } = this.#ledger;
+    const spares = origin.lanes.get(MAIN_LANE.key)?.ready.toArray();
+    return spares?.findLast((entry) => entry.usage === 'unused' && now < entry.retiresAt(now));
+  }
+
+  #run(change: () => void): void {
+    this.#ledger.now = this.#ledger.host.clock.now();
+    change();
+    this.#finish();
+  }
+
+  #finish(): void {
+    const { outbox, schedule, host } = this.#ledger;
+    this.#admission.settle();
+    if (schedule.nextDueAt < this.#wakeAt) {
+      this.#wakeAt = schedule.nextDueAt;
+      host.wakeAt(this.#wakeAt);
+    }
+    if (this.#delivering) return;
+    this.#delivering = true;
+    try {
+      for (let deliver = outbox.shift(); deliver; deliver = outbox.shift()) deliver();
+    } finally {
+      this.#delivering = false;
+    }
+  }
+}

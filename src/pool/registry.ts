@@ -1,0 +1,101 @@
+import { BoundedMap } from '../model/bounded-map.js';
+import { Failure } from '../model/failure.js';
+import type { CloseReason } from '../model/pool-status.js';
+import { Chain } from './chain.js';
+import { IdleTimeouts } from './idle-timeouts.js';
+import type { Ledger } from './ledger.js';
+import type { LaneSpec, PoolConnection, Target } from './ports.js';
+import { Lane, OriginPool } from './records.js';
+
+/** Which origins and lanes exist, within their bounds. */
+export class Registry<C extends PoolConnection> {
+  readonly origins = new Map<string, OriginPool<C>>();
+  readonly #byRecency = new Chain<OriginPool<C>>();
+  readonly #partitions = new Map<string, Set<Lane<C>>>();
+  /** What was learned outlives an empty pool, or a sparse caller would never profit from it. */
+  readonly #lessons: BoundedMap<string, IdleTimeouts>;
+
+  constructor(private readonly ledger: Ledger<C>) {
+    this.#lessons = new BoundedMap(ledger.limits.maxOrigins);
+  }
+
+  laneFor(target: Target<C>, spec: LaneSpec): Lane<C> | Failure {
+    const known = this.origins.get(target.name);
+    const lane = known?.lanes.get(spec.key);
+    if (known && lane) {
+      this.#byRecency.remove(known.recency);
+      this.#byRecency.append(known.recency);
+      return lane;
+    }
+    if (spec.owner !== undefined && !this.#roomForPartition(spec.owner)) {
+      const detail = `No partition of ${target.name} can be added: this caller has ${this.ledger.limits.maxPartitionsPerCaller} in use. Raise limits.maxPartitionsPerCaller.`;
+      return new Failure('connection_limit_reached', detail);
+    }
+    const origin = this.origins.get(target.name) ?? this.#addOrigin(target);
+    return origin instanceof Failure ? origin : this.#addLane(origin, spec);
+  }
+
+  /** Retires a lane's connections and dials. Its waiters get new ones. */
+  flush(lane: Lane<C>, reason: CloseReason): void {
+    for (const opening of [...lane.openings]) if (opening.dial) this.ledger.abortDial(opening);
+    for (const entry of [...lane.entries]) this.ledger.retire(entry, reason);
+  }
+
+  forget(lane: Lane<C>): void {
+    const { origin, spec } = lane;
+    lane.forgotten = true;
+    this.ledger.schedule.set(lane, Infinity);
+    origin.lanes.delete(spec.key);
+    if (spec.owner !== undefined) {
+      const owned = this.#partitions.get(spec.owner);
+      if (owned?.delete(lane) && owned.size === 0) this.#partitions.delete(spec.owner);
+    }
+    if (origin.lanes.size > 0) return;
+    this.origins.delete(origin.target.name);
+    this.#byRecency.remove(origin.recency);
+    if (!origin.timeouts.isBlank) this.#lessons.set(origin.target.routeKey, origin.timeouts);
+  }
+
+  #addOrigin(target: Target<C>): OriginPool<C> | Failure {
+    const { maxOrigins } = this.ledger.limits;
+    for (let link = this.#byRecency.first; link && this.origins.size >= maxOrigins; ) {
+      const origin = link.value;
+      link = link.next;
+      if (origin.isBusy || origin.target.warmth === 'pinned') continue;
+      for (const lane of [...origin.lanes.values()]) this.#evict(lane);
+    }
+    if (this.origins.size >= maxOrigins) {
+      const detail = `No pool for ${target.name} can be added: ${maxOrigins} origins are in use. Raise limits.maxOrigins.`;
+      return new Failure('connection_limit_reached', detail);
+    }
+    const origin = new OriginPool(target, this.#lessons.get(target.routeKey) ?? new IdleTimeouts());
+    this.origins.set(target.name, origin);
+    this.#byRecency.append(origin.recency);
+    return origin;
+  }
+
+  #addLane(origin: OriginPool<C>, spec: LaneSpec): Lane<C> {
+    const lane = new Lane(origin, spec);
+    lane.activeAt = this.ledger.now;
+    origin.lanes.set(spec.key, lane);
+    if (spec.owner !== undefined)
+      this.#partitions.set(spec.owner, (this.#partitions.get(spec.owner) ?? new Set()).add(lane));
+    this.ledger.tendSoon(lane);
+    return lane;
+  }
+
+  #roomForPartition(owner: string): boolean {
+    const owned = this.#partitions.get(owner);
+    if (!owned || owned.size < this.ledger.limits.maxPartitionsPerCaller) return true;
+    const [stalest] = [...owned]
+      .filter((lane) => lane.leased + lane.seated.size + lane.queue.size === 0)
+      .sort((a, b) => a.warmth.lastRequestAt - b.warmth.lastRequestAt);
+    if (stalest) this.#evict(stalest);
+    return stalest !== undefined;
+  }
+
+  #evict(lane: Lane<C>): void {
+    this.flush(lane, 'capacity');
+    this.forget(lane);
+  }
+}

@@ -1,0 +1,47 @@
+import type { OriginStatus, PoolCounts, PoolsStatus } from '../model/pool-status.js';
+import { MAIN_LANE, type PoolConnection } from './ports.js';
+import type { OriginPool } from './records.js';
+import { floorOf } from './upkeep.js';
+
+const noCounts = (): PoolCounts => ({ open: 0, leased: 0, idle: 0, connecting: 0, queued: 0, tunnels: 0, upgrades: 0 });
+
+function countsOf<C extends PoolConnection>(origin: OriginPool<C>): PoolCounts {
+  const counts = noCounts();
+  for (const lane of origin.lanes.values()) {
+    counts.open += lane.entries.size;
+    counts.leased += lane.leased;
+    counts.connecting += lane.dials;
+    for (const { handedOver } of lane.entries) if (handedOver) counts[`${handedOver}s`]++;
+  }
+  counts.idle = counts.open - counts.leased;
+  counts.queued = origin.queue.size;
+  return counts;
+}
+
+function originStatus<C extends PoolConnection>(origin: OriginPool<C>, now: number): OriginStatus {
+  const { policy, timeouts } = origin;
+  const main = origin.lanes.get(MAIN_LANE.key);
+  const floor = main && floorOf(main, now);
+  return {
+    origin: origin.target.name,
+    ...countsOf(origin),
+    protocol: main?.known ? (main.known.shared ? 'HTTP/2' : 'HTTP/1.1') : null,
+    active: origin.leases,
+    limit: Math.min(policy.maxConnections, origin.backoff.value),
+    floor: floor ? Math.max(floor.open, floor.ready) : 0,
+    requests: origin.requests,
+    warmRequests: origin.warmRequests,
+    handshakeSavedMs: Math.round(origin.savedMs),
+    idleTimeout: timeouts.status('used', policy.idleTimeout, now),
+    unusedIdleTimeout: timeouts.status('unused', policy.idleTimeout, now),
+    closed: { ...origin.closed },
+  };
+}
+
+export function poolsStatus<C extends PoolConnection>(origins: Iterable<OriginPool<C>>, now: number): PoolsStatus {
+  const total = noCounts();
+  const keys = Object.keys(total) as (keyof PoolCounts)[];
+  const pools = Array.from(origins, (origin) => originStatus(origin, now));
+  for (const pool of pools) for (const key of keys) total[key] += pool[key];
+  return { total, pools };
+}

@@ -1,0 +1,82 @@
+import { realpathSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { Findings } from './findings.js';
+import { readText, UNDECODABLE, whyUnreadable } from './text-file.js';
+import type { KeyPath } from './written.js';
+
+const MAX_READS_ACROSS_A_SWAP = 5;
+
+/** A file's name as written, and the key that it is written at. */
+export interface NamedFile {
+  name: string;
+  at: KeyPath;
+}
+
+/** Reads the certificates and secrets that a configuration names. Undefined means that a mistake was reported. */
+export class NamedFiles {
+  constructor(
+    private readonly folder: string,
+    readonly findings: Findings,
+  ) {}
+
+  pathOf(name: string): string {
+    return resolve(this.folder, name);
+  }
+
+  read({ name, at }: NamedFile): string | undefined {
+    // Whoever pastes a key where its path belongs must not find it in a log.
+    if (name.includes('-----BEGIN')) return this.#refuse(at, 'expected the path of a file, not its content');
+    const path = this.pathOf(name);
+    this.findings.files.add(path);
+    try {
+      const text = readText(path);
+      return text.trim() === '' ? this.#refuse(at, `${path} is empty`) : text;
+    } catch (error) {
+      return this.#refuse(at, `cannot read ${path}: ${whyUnreadable(error)}`);
+    }
+  }
+
+  /** Reads files from one version of a Kubernetes mount, whose `..data` link may be swapped between two reads. */
+  readTogether(...files: NamedFile[]): (string | undefined)[] {
+    const targets = (): string[] => files.map(({ name }) => realpathSync(this.pathOf(name)));
+    for (let i = 0; i < MAX_READS_ACROSS_A_SWAP; i++) {
+      try {
+        const before = targets();
+        const texts = before.map((path) => readText(path));
+        if (targets().join() !== before.join() || texts.includes('')) continue;
+        for (const { name } of files) this.findings.files.add(this.pathOf(name));
+        return texts;
+      } catch {
+        // The old version was deleted under us, or the file is at fault, which `read` reports below.
+      }
+    }
+    return files.map((file) => this.read(file));
+  }
+
+  /** One line of text. Spaces stay, since a password may start or end with one. */
+  readSecret(file: NamedFile): string | undefined {
+    const lines = this.read(file)
+      ?.split('\n')
+      .filter((line) => line.trim() !== '');
+    if (!lines) return undefined;
+    const [secret = ''] = lines;
+    const path = this.pathOf(file.name);
+    if (secret.includes(UNDECODABLE)) return this.#refuse(file.at, `${path} is not text in UTF-8 or UTF-16`);
+    if (lines.length === 1 && !/[^\P{Cc}\t]/u.test(secret)) return secret;
+    return this.#refuse(file.at, `expected one line with no control characters in ${path}`);
+  }
+
+  readToken(file: NamedFile): string | undefined {
+    const token = this.readSecret(file)?.trim();
+    if (token === undefined || /^[!-~]+$/.test(token)) return token;
+    return this.#refuse(
+      file.at,
+      `expected only a token in ${this.pathOf(file.name)}: ASCII, with no spaces and no "Bearer"`,
+    );
+  }
+
+  #refuse(at: KeyPath, text: string): undefined {
+    this.findings.mistake(at, text);
+    return undefined;
+  }
+}

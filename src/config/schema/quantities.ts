@@ -1,0 +1,79 @@
+import { formatDuration, formatSize, parseDuration, parseSize } from '../../model/units.js';
+import { isOff } from '../written.js';
+import { type Kind, OFF_FORMS, Refusal } from './building-blocks.js';
+
+/** Node's timers fire at once when asked to wait 25 days or more. */
+const MAX_DURATION_MS = 24 * 86_400_000;
+const MAX_COUNT = 2 ** 31 - 1;
+
+function quantity(
+  expected: string,
+  pattern: string,
+  parse: (text: string) => number | undefined,
+  format: (amount: number) => string,
+) {
+  return (min: number, max: number): Kind<number> => ({
+    expected,
+    quotable: true,
+    forms: [{ type: 'string', pattern }],
+    read(text) {
+      const amount = parse(text);
+      if (amount === undefined || amount === Infinity) return undefined;
+      if (amount < min)
+        return new Refusal(`expected at least ${format(min)}${amount === 0 ? '; no limit is written off' : ''}`);
+      return amount > max ? new Refusal(`expected at most ${format(max)}`) : amount;
+    },
+  });
+}
+
+const durationBetween = quantity(
+  'a duration with a unit, such as 250ms, 30s or 1m30s',
+  '^( *[0-9.]+ *[mMsShHdD][A-Za-z]*)+$',
+  parseDuration,
+  formatDuration,
+);
+
+const sizeBetween = quantity(
+  'a size with a unit, such as 512B, 64KiB or 4MiB',
+  '^[0-9.]+ *[bBkKmMgGtT][A-Za-z]*$',
+  parseSize,
+  formatSize,
+);
+
+export const duration = (minMs = 1): Kind<number> => durationBetween(minMs, MAX_DURATION_MS);
+
+export const size = (minBytes = 1, maxBytes = 2 ** 40): Kind<number> => sizeBetween(minBytes, maxBytes);
+
+export const count = (min: number, max = MAX_COUNT): Kind<number> => ({
+  expected: max === MAX_COUNT ? `a whole number, ${min} or more` : `a whole number from ${min} to ${max}`,
+  quotable: true,
+  forms: [
+    { type: 'integer', minimum: min, maximum: max },
+    { type: 'string', pattern: '^[0-9]+$' },
+  ],
+  read(text) {
+    const amount = /^\+?\d+(_\d{3})*(\.0)?$/.test(text) ? Number(text.replaceAll('_', '')) : Number.NaN;
+    return amount >= min && amount <= max ? amount : undefined;
+  },
+});
+
+export const flag: Kind<boolean> = {
+  expected: 'true or false',
+  quotable: true,
+  forms: [{ enum: [true, 'true', 'on', 'yes'] }, ...OFF_FORMS],
+  read: (text) => (/^(true|on|yes)$/i.test(text) ? true : isOff(text) ? false : undefined),
+};
+
+export const oneOf = <const Choice extends string>(...choices: Choice[]): Kind<Choice> => ({
+  expected: `one of ${choices.join(', ')}`,
+  quotable: true,
+  forms: [{ enum: choices }],
+  read: (text) => choices.find((choice) => choice === text.toLowerCase()),
+});
+
+export const line = (expected: string): Kind<string> => ({
+  expected,
+  read: (text) => (/\p{Cc}/u.test(text) ? undefined : text),
+});
+
+export const filePath = line('the path of a file');

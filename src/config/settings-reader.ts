@@ -1,0 +1,64 @@
+import { Failure } from '../model/failure.js';
+import { toFieldBytes } from '../model/fields.js';
+import { parseAuthority } from '../model/origin.js';
+import type { Auth, HeaderRules, OriginSettings } from './config.js';
+import type { NamedFiles } from './named-files.js';
+import type { WrittenValue } from './schema/headers.js';
+import type { ParsedSettings } from './schema/origin-settings.js';
+import { TlsReader } from './tls-settings.js';
+import type { KeyPath } from './written.js';
+
+/** Turns parsed settings into usable ones by reading the files that they name. */
+export class SettingsReader {
+  readonly #tls: TlsReader;
+
+  constructor(private readonly files: NamedFiles) {
+    this.#tls = new TlsReader(files);
+  }
+
+  read(parsed: ParsedSettings, at: KeyPath): OriginSettings {
+    const request = this.#rules(parsed.headers.request, [...at, 'headers', 'request']);
+    const host = request.set.find(({ name }) => name.toLowerCase() === 'host');
+    if (host && (parseAuthority('http', host.value) instanceof Failure || /[^!-~]/.test(host.value))) {
+      this.files.findings.mistake(
+        [...at, 'headers', 'request', 'set', host.name],
+        'expected host or host:port, in ASCII',
+      );
+    }
+    return {
+      ...parsed,
+      tls: this.#tls.read(parsed.tls, [...at, 'tls']),
+      auth: this.#auth(parsed.auth, [...at, 'auth']),
+      headers: { request, response: this.#rules(parsed.headers.response, [...at, 'headers', 'response']) },
+    };
+  }
+
+  #auth({ basic, digest, bearer }: ParsedSettings['auth'], at: KeyPath): Auth | undefined {
+    if ([basic, digest, bearer].filter(Boolean).length > 1) {
+      this.files.findings.mistake(at, 'expected only one of basic, digest and bearer');
+    }
+    if (bearer) {
+      const token = this.files.readToken({ name: bearer.tokenFile, at: [...at, 'bearer', 'tokenFile'] });
+      return { scheme: 'bearer', token: token ?? '' };
+    }
+    const login = basic ?? digest;
+    if (!login) return undefined;
+    const scheme = basic ? 'basic' : 'digest';
+    const password = this.files.readSecret({ name: login.passwordFile, at: [...at, scheme, 'passwordFile'] });
+    return { scheme, username: login.username, password: password ?? '' };
+  }
+
+  #rules({ set, add, remove }: ParsedSettings['headers']['request'], at: KeyPath): HeaderRules {
+    return {
+      set: set.map(({ name, value }) => this.#field(name, value, [...at, 'set', name])),
+      add: add.flatMap(({ name, value }) => value.map((each) => this.#field(name, each, [...at, 'add', name]))),
+      remove: remove.map((name) => name.toLowerCase()),
+    };
+  }
+
+  #field(name: string, written: WrittenValue, at: KeyPath): HeaderRules['set'][number] {
+    if ('bytes' in written) return { name, value: written.bytes, secret: written.secret };
+    const text = this.files.readSecret({ name: written.file, at }) ?? '';
+    return { name, value: toFieldBytes(text.trim()), secret: true };
+  }
+}

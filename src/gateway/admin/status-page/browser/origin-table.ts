@@ -1,0 +1,77 @@
+import type { OriginStatus } from '../../../../model/pool-status.js';
+import { byUrgency, sumOf } from '../figures.js';
+import { byId, fill } from './dom.js';
+import type { Traffic } from './history.js';
+import { OriginRow } from './origin-row.js';
+
+const PAGE_SIZE = 50;
+
+const mostOf = (amount: (pool: OriginStatus) => number) => (a: OriginStatus, b: OriginStatus) =>
+  amount(b) - amount(a) || byUrgency(a, b);
+
+const ORDERS: Record<string, typeof byUrgency> = {
+  cold: mostOf((pool) => pool.requests - pool.warmRequests),
+  closes: mostOf((pool) => sumOf(Object.values(pool.closed), (count) => count)),
+  open: mostOf((pool) => pool.open),
+  name: (a, b) => (a.origin < b.origin ? -1 : 1),
+};
+
+/** Filters, sorts and pages the origins. Only one page of them is ever in the document. */
+export class OriginTable {
+  readonly #table = byId('origins', HTMLTableElement);
+  readonly #filter = byId('filter', HTMLInputElement);
+  readonly #order = byId('order', HTMLSelectElement);
+  readonly #previous = byId('previous', HTMLButtonElement);
+  readonly #next = byId('next', HTMLButtonElement);
+  readonly #traffic: Traffic;
+  #rows = new Map<string, OriginRow>();
+  #pools: readonly OriginStatus[] = [];
+  #page = 0;
+
+  constructor(traffic: Traffic) {
+    this.#traffic = traffic;
+    this.#filter.addEventListener('input', () => this.#turnTo(0));
+    this.#order.addEventListener('change', () => this.#turnTo(0));
+    this.#previous.addEventListener('click', () => this.#turnTo(this.#page - 1));
+    this.#next.addEventListener('click', () => this.#turnTo(this.#page + 1));
+  }
+
+  show(pools: readonly OriginStatus[]): void {
+    this.#pools = pools;
+    this.#turnTo(this.#page);
+  }
+
+  #turnTo(page: number): void {
+    const wanted = this.#filter.value.trim().toLowerCase();
+    const matching = this.#pools.filter(({ origin }) => origin.includes(wanted));
+    matching.sort(ORDERS[this.#order.value] ?? byUrgency);
+    const lastPage = Math.max(0, Math.ceil(matching.length / PAGE_SIZE) - 1);
+    this.#page = Math.min(page, lastPage);
+    const first = this.#page * PAGE_SIZE;
+    const shown = matching.slice(first, first + PAGE_SIZE);
+    this.#place(shown);
+
+    const count = matching.length.toLocaleString('en');
+    fill(byId('count', HTMLElement), lastPage > 0 ? `${first + 1}–${first + shown.length} of ${count}` : count);
+    byId('pager', HTMLElement).hidden = lastPage === 0;
+    this.#previous.disabled = this.#page === 0;
+    this.#next.disabled = this.#page === lastPage;
+    this.#table.hidden = shown.length === 0;
+    byId('empty', HTMLElement).hidden = this.#pools.length > 0;
+    byId('unmatched', HTMLElement).hidden = this.#pools.length === 0 || shown.length > 0;
+  }
+
+  #place(pools: OriginStatus[]): void {
+    const focused = document.activeElement;
+    const rows = new Map(pools.map(({ origin }) => [origin, this.#rows.get(origin) ?? new OriginRow(origin)]));
+    for (const [origin, row] of this.#rows) if (!rows.has(origin)) row.body.remove();
+    for (const pool of pools) rows.get(pool.origin)?.show(pool, this.#traffic.of(pool.origin));
+    for (const [index, { body }] of [...rows.values()].entries()) {
+      const occupant = this.#table.tBodies[index] ?? null;
+      if (occupant !== body) this.#table.insertBefore(body, occupant);
+    }
+    this.#rows = rows;
+    // Moving a row takes the focus from it.
+    if (focused instanceof HTMLElement && focused !== document.activeElement) focused.focus({ preventScroll: true });
+  }
+}

@@ -1,0 +1,27 @@
+import type { PoolsStatus } from '../../../../model/pool-status.js';
+import { formatCount, formatShare, formatSpan, sumOf } from '../figures.js';
+import { poolBar, rateChart, warmthChart } from './charts.js';
+import { byId, type Content, element, fill } from './dom.js';
+import { requestRate, type Sample } from './history.js';
+
+function showTile(id: string, value: string, ...rest: Content[]): void {
+  fill(byId(id, HTMLElement), element('div', 'headline', value), ...rest);
+}
+
+export function showSummary({ total, pools }: PoolsStatus, samples: readonly Sample[]): void {
+  const requests = sumOf(pools, (pool) => pool.requests);
+  const warm = sumOf(pools, (pool) => pool.warmRequests);
+  const savedMs = sumOf(pools, (pool) => pool.handshakeSavedMs);
+  const note = (...content: Content[]) => element('div', 'note keys', ...content);
+  const key = (kind: string, count: number) => element('span', `key ${kind}`, `${formatCount(count)} ${kind}`);
+  showTile(
+    'warmth',
+    formatShare(warm, requests),
+    warmthChart(samples),
+    note(key('warm', warm), key('cold', requests - warm)),
+  );
+  showTile('rate', formatCount(requestRate(samples)), rateChart(samples), note(`${formatCount(requests)} in all`));
+  showTile('connections', formatCount(total.open), ...poolBar(total));
+  const each = warm === 0 ? 'No warm request yet' : `About ${formatSpan(savedMs / warm)} for each warm request`;
+  showTile('saved', formatSpan(savedMs), note(each));
+}

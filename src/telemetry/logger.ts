@@ -2,8 +2,8 @@ import { isatty } from 'node:tty';
 import { pino } from 'pino';
 import type { Config } from '../config/config.js';
 import type { Log } from '../model/log.js';
-import { readableLine } from './readable-log.js';
-import { Stdout } from './stdout.js';
+import { readableLine } from './logs/readable-log.js';
+import { Stdout } from './logs/stdout.js';
 
 export interface Logger extends Log {
   level: string;

@@ -1,5 +1,5 @@
 import { constants, fstatSync, openSync, writeSync } from 'node:fs';
-import { codeOf } from '../model/failure.js';
+import { codeOf } from '../../model/failure.js';
 
 const MAX_BACKLOG_BYTES = 4 * 2 ** 20;
 const BATCH_LENGTH = 32 * 1024;

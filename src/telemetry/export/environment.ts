@@ -1,0 +1,55 @@
+import type { Log } from '../../model/log.js';
+
+type Signal = 'TRACES' | 'METRICS';
+
+/** As the specification asks, an empty variable counts as unset. */
+export const variable = (name: string): string | undefined => process.env[name]?.trim() || undefined;
+
+export function listVariable(name: string): string[] {
+  const members = (variable(name) ?? '').split(',').map((member) => member.trim());
+  return [...new Set(members)].filter((member) => member !== '');
+}
+
+/** The name of an OTLP setting's variable: the signal's own where that is set, else the common one. */
+function otlpName(signal: Signal, setting: string): string {
+  const own = `OTEL_EXPORTER_OTLP_${signal}_${setting}`;
+  return variable(own) ? own : `OTEL_EXPORTER_OTLP_${setting}`;
+}
+
+export const otlpProtocol = (signal: Signal): string => variable(otlpName(signal, 'PROTOCOL')) ?? 'http/protobuf';
+
+function exportersOf(signal: Signal, log: Log): string[] {
+  const named = listVariable(`OTEL_${signal}_EXPORTER`);
+  const endpointName = otlpName(signal, 'ENDPOINT');
+  const endpoint = variable(endpointName);
+  const exporters = named.length === 0 && endpoint ? ['otlp'] : named;
+  if (exporters.includes('none')) return [];
+  // Given such an endpoint, the SDK would send to its default address instead.
+  const isUnusable =
+    endpoint && otlpProtocol(signal) !== 'grpc' && !(/^https?:\/\//i.test(endpoint) && URL.canParse(endpoint));
+  if (isUnusable && exporters.includes('otlp')) {
+    log.error(
+      { variable: endpointName },
+      `${signal.toLowerCase()} are not exported: the endpoint is not an http(s) URL`,
+    );
+    return [];
+  }
+  return exporters;
+}
+
+export interface Exporters {
+  traces: string[];
+  metrics: string[];
+}
+
+/** Unlike the SDK's defaults, a signal has an exporter only where one, or an endpoint, is named for it. */
+export function namedExporters(log: Log): Exporters {
+  if (variable('OTEL_SDK_DISABLED')?.toLowerCase() === 'true') return { traces: [], metrics: [] };
+  const logExporters = listVariable('OTEL_LOGS_EXPORTER').filter((name) => name !== 'none' && name !== 'console');
+  if (logExporters.length > 0 || variable('OTEL_EXPORTER_OTLP_LOGS_ENDPOINT')) {
+    log.warn({}, 'logs are not exported over OTLP: collect them from stdout');
+  }
+  // The admin listener always serves Prometheus.
+  const metrics = exportersOf('METRICS', log).filter((name) => name !== 'prometheus');
+  return { traces: exportersOf('TRACES', log), metrics };
+}

@@ -1,0 +1,88 @@
+import type { Clock } from '../../model/clock.js';
+import type { CallEnd, CallStart } from '../../model/events.js';
+import type { PoolsStatus } from '../../model/pool-status.js';
+import type { KnownMethods } from '../methods.js';
+import { httpServerLabels, rpcServerLabels, rpcStatusOf, serverFailure } from '../outcome.js';
+import { METRICS } from './definitions.js';
+import { NamedOrigins } from './named-origins.js';
+import { outcomeKey } from './outcome-key.js';
+import { processMetrics } from './process-metrics.js';
+import { byDefinition, OTHER, Series, SeriesTable, type Snapshot } from './series.js';
+
+const MAX_SERVER_OUTCOMES = 300;
+const MAX_LOOKUP_OUTCOMES = 200;
+
+interface MetricsParts {
+  methods: KnownMethods;
+  clock: Clock;
+  version: string;
+  pools(): PoolsStatus;
+}
+
+/** The one aggregation behind both `/metrics` and OTLP. */
+export class Metrics {
+  readonly origins: NamedOrigins;
+  readonly #parts: MetricsParts;
+  readonly #requests = new SeriesTable<number>(METRICS.serverDuration, MAX_SERVER_OUTCOMES);
+  readonly #callsByMethod = new Map<string, SeriesTable<string>>();
+  readonly #lookups = new SeriesTable<string>(METRICS.lookupDuration, MAX_LOOKUP_OUTCOMES, {
+    'dns.question.name': OTHER,
+  });
+  readonly #reloadsDone = new Series(METRICS.reloads, { 'warmline.reload.result': 'success' });
+  readonly #reloadsRefused = new Series(METRICS.reloads, { 'warmline.reload.result': 'failure' });
+  readonly #lastReload = new Series(METRICS.lastReload, {});
+  readonly #readProcess: () => Series[];
+
+  constructor(parts: MetricsParts) {
+    this.#parts = parts;
+    this.origins = new NamedOrigins(parts.methods);
+    this.#readProcess = processMetrics(parts.version);
+    this.#lastReload.value = 1;
+  }
+
+  callEnded({ rpcMethod, method }: CallStart, end: CallEnd, durationMs: number): void {
+    const series = rpcMethod === undefined ? this.#requestSeries(method, end) : this.#callSeries(rpcMethod, end);
+    series.recordMs(durationMs);
+  }
+
+  lookedUp(name: string, durationMs: number, errorType: string | undefined): void {
+    const key = `${name} ${errorType}`;
+    const series =
+      this.#lookups.find(key) ?? this.#lookups.add(key, { 'dns.question.name': name, 'error.type': errorType });
+    series.recordMs(durationMs);
+  }
+
+  reloaded(succeeded: boolean): void {
+    (succeeded ? this.#reloadsDone : this.#reloadsRefused).value++;
+    this.#lastReload.value = Number(succeeded);
+  }
+
+  collect(): Snapshot {
+    const tables = [this.#requests, ...this.#callsByMethod.values(), this.#lookups];
+    return byDefinition([
+      ...this.origins.collect(this.#parts.pools().pools, this.#parts.clock.now()),
+      ...tables.flatMap((table) => table.all()),
+      this.#reloadsDone,
+      this.#reloadsRefused,
+      this.#lastReload,
+      ...this.#readProcess(),
+    ]);
+  }
+
+  #requestSeries(method: string, end: CallEnd): Series {
+    const { methods } = this.#parts;
+    const key = outcomeKey(methods, method, end.status, serverFailure(end));
+    return this.#requests.find(key) ?? this.#requests.add(key, httpServerLabels(methods.labelOf(method), end));
+  }
+
+  /** Only the methods that the gateway serves get here, so they need no bound. */
+  #callSeries(rpcMethod: string, end: CallEnd): Series {
+    let calls = this.#callsByMethod.get(rpcMethod);
+    if (!calls) {
+      calls = new SeriesTable(METRICS.rpcDuration, MAX_SERVER_OUTCOMES);
+      this.#callsByMethod.set(rpcMethod, calls);
+    }
+    const status = rpcStatusOf(end);
+    return calls.find(status) ?? calls.add(status, rpcServerLabels(rpcMethod, status));
+  }
+}

@@ -1,0 +1,104 @@
+import type { LeaseFacts, RetryCause } from '../../model/events.js';
+import type { Failure } from '../../model/failure.js';
+import { CLOSE_REASONS, type CloseReason, type OriginStatus } from '../../model/pool-status.js';
+import type { Protocol, ResponseHead } from '../../model/response.js';
+import type { KnownMethods } from '../methods.js';
+import { clientErrorType, VERSION_OF } from '../outcome.js';
+import { type Definition, METRICS } from './definitions.js';
+import { outcomeKey } from './outcome-key.js';
+import { type Labels, Series, SeriesTable } from './series.js';
+
+const MAX_OUTCOMES = 40;
+const PROTOCOL_NUMBERS = { 'HTTP/1.0': 0, 'HTTP/1.1': 1, 'HTTP/2': 2 } satisfies Record<Protocol, number>;
+
+/** Every series of one origin, or of all that share the spare label. */
+export class OriginMetrics {
+  readonly #methods: KnownMethods;
+  readonly #series: Series[] = [];
+  readonly #queueTime: Series;
+  readonly #warm: Series;
+  readonly #cold: Series;
+  readonly #saved: Series;
+  readonly #levels: ['leased' | 'idle' | 'active' | 'queued' | 'limit', Series][];
+  readonly #attempts: SeriesTable<number>;
+  readonly #dials: SeriesTable<string | undefined>;
+  readonly #lifetimes: SeriesTable<Protocol>;
+  readonly #closes: SeriesTable<CloseReason>;
+  readonly #retries: SeriesTable<RetryCause>;
+
+  constructor(labels: Labels, methods: KnownMethods) {
+    const series = (definition: Definition, more?: Labels) => {
+      const made = new Series(definition, { ...labels, ...more });
+      this.#series.push(made);
+      return made;
+    };
+    this.#methods = methods;
+    this.#queueTime = series(METRICS.queueTime);
+    this.#warm = series(METRICS.leases, { 'warmline.lease.kind': 'warm' });
+    this.#cold = series(METRICS.leases, { 'warmline.lease.kind': 'cold' });
+    this.#saved = series(METRICS.saved);
+    this.#levels = [
+      ['leased', series(METRICS.open, { 'http.connection.state': 'active' })],
+      ['idle', series(METRICS.open, { 'http.connection.state': 'idle' })],
+      ['active', series(METRICS.active)],
+      ['queued', series(METRICS.queued)],
+      ['limit', series(METRICS.limit)],
+    ];
+    this.#attempts = new SeriesTable(METRICS.clientDuration, MAX_OUTCOMES, labels);
+    this.#dials = new SeriesTable(METRICS.dialDuration, MAX_OUTCOMES, labels);
+    this.#lifetimes = new SeriesTable(METRICS.lifetime, MAX_OUTCOMES, labels);
+    this.#closes = new SeriesTable(METRICS.closed, CLOSE_REASONS.length, labels);
+    this.#retries = new SeriesTable(METRICS.retries, MAX_OUTCOMES, labels);
+  }
+
+  leased(lease: LeaseFacts): void {
+    (lease.warm ? this.#warm : this.#cold).value++;
+    this.#saved.value += lease.handshakeSavedMs / 1000;
+    this.#queueTime.recordMs(lease.waitedMs);
+  }
+
+  waitedInVain(waitedMs: number): void {
+    this.#queueTime.recordMs(waitedMs);
+  }
+
+  attemptEnded(method: string, head: ResponseHead | undefined, failure: Failure | undefined, durationMs: number): void {
+    const protocol = head?.connection.protocol;
+    const key =
+      outcomeKey(this.#methods, method, head?.status, failure) * 3 + (protocol ? PROTOCOL_NUMBERS[protocol] : 0);
+    const series =
+      this.#attempts.find(key) ??
+      this.#attempts.add(key, {
+        'http.request.method': this.#methods.labelOf(method),
+        'http.response.status_code': head?.status,
+        'network.protocol.version': protocol && VERSION_OF[protocol],
+        'error.type': clientErrorType(head?.status, failure),
+      });
+    series.recordMs(durationMs);
+  }
+
+  retried(cause: RetryCause): void {
+    (this.#retries.find(cause) ?? this.#retries.add(cause, { 'warmline.retry.cause': cause })).value++;
+  }
+
+  dialled(durationMs: number, errorType: string | undefined): void {
+    (this.#dials.find(errorType) ?? this.#dials.add(errorType, { 'error.type': errorType })).recordMs(durationMs);
+  }
+
+  closed(protocol: Protocol, reason: CloseReason, lifetimeMs: number): void {
+    (this.#closes.find(reason) ?? this.#closes.add(reason, { 'warmline.close.reason': reason })).value++;
+    const lifetimes =
+      this.#lifetimes.find(protocol) ??
+      this.#lifetimes.add(protocol, { 'network.protocol.version': VERSION_OF[protocol] });
+    lifetimes.recordMs(lifetimeMs);
+  }
+
+  /** All series, with the levels of `pools`. */
+  collect(pools: readonly OriginStatus[]): Series[] {
+    for (const [count, series] of this.#levels) {
+      // A limit that is off is infinite, which neither wire format's integers can hold.
+      series.value = pools.reduce((sum, pool) => sum + (Number.isFinite(pool[count]) ? pool[count] : 0), 0);
+    }
+    const tables = [this.#attempts, this.#dials, this.#lifetimes, this.#closes, this.#retries];
+    return [...this.#series, ...tables.flatMap((table) => table.all())];
+  }
+}

@@ -1,0 +1,139 @@
+import type { CallEnd, CallStart, LeaseFacts } from '../../model/events.js';
+import type { Failure } from '../../model/failure.js';
+import { firstValue } from '../../model/fields.js';
+import type { Request } from '../../model/request.js';
+import type { ResponseHead } from '../../model/response.js';
+import type { KnownMethods } from '../methods.js';
+import { type Labels, OTHER } from '../metrics/series.js';
+import { clientErrorType, httpServerLabels, rpcServerLabels, rpcStatusOf, VERSION_OF } from '../outcome.js';
+import { clipped, redactedCallTarget, redactedUrl } from '../redact.js';
+import { childOf, newSpanId, newTraceId, SAMPLED, type TraceContext } from './context.js';
+import { DialTraces, peerAttributes } from './dial-traces.js';
+import type { Tracer } from './span.js';
+
+const MAX_TEXT_LENGTH = 256;
+const SCHEME_AND_AUTHORITY = /^[a-z]+:\/\/[^/?]*/i;
+
+interface Timed {
+  readonly context: TraceContext;
+  readonly startedAt: number;
+  readonly endedAt: number;
+}
+
+export interface EndedCall extends Timed {
+  readonly parent: TraceContext | undefined;
+  readonly start: CallStart;
+  readonly end: CallEnd;
+  readonly callerName: string | undefined;
+}
+
+export interface EndedAttempt extends Timed {
+  readonly parent: TraceContext;
+  readonly request: Request;
+  readonly resends: number;
+  readonly lease: LeaseFacts | undefined;
+  readonly head: ResponseHead | undefined;
+  readonly failure: Failure | undefined;
+}
+
+const text = (value: string | undefined) => value && clipped(value, MAX_TEXT_LENGTH);
+
+/** Describes calls and attempts by OpenTelemetry's conventions. */
+export class RequestSpans {
+  readonly dials: DialTraces;
+
+  constructor(
+    private readonly tracer: Tracer,
+    private readonly methods: KnownMethods,
+  ) {
+    this.dials = new DialTraces(tracer);
+  }
+
+  /** The context of a SERVER span, with the sampler's verdict. */
+  begin(parent: TraceContext | undefined): TraceContext {
+    const traceId = parent?.traceId ?? newTraceId();
+    const flags = ((parent?.flags ?? 0) & ~SAMPLED) | (this.tracer.samples(traceId, parent) ? SAMPLED : 0);
+    return { traceId, spanId: newSpanId(), flags, state: parent?.state };
+  }
+
+  callEnded({ start, end, callerName, ...span }: EndedCall): void {
+    const { request, failure } = end;
+    const rpc = start.rpcMethod === undefined ? undefined : rpcServerLabels(start.rpcMethod, rpcStatusOf(end));
+    this.tracer.write({
+      ...span,
+      name: rpc?.['rpc.method'] ?? this.#nameOf(start.method),
+      kind: 'server',
+      attributes: {
+        ...(rpc ?? this.#httpServerAttributes(start, end)),
+        'client.address': start.connection.address,
+        'network.peer.address': start.connection.address,
+        'network.peer.port': start.connection.port,
+        'user_agent.original': text(firstValue(start.fields, 'user-agent')),
+        'warmline.caller': text(callerName),
+        'warmline.origin': request?.origin.text,
+        'warmline.failure': failure?.type,
+        'warmline.delivery': failure && (request?.journey.delivery ?? 'not-sent'),
+        'warmline.cancelled': end.cancelled || undefined,
+      },
+      errorMessage: failure?.detail,
+    });
+  }
+
+  attemptEnded({ request, resends, lease, head, failure, ...span }: EndedAttempt): void {
+    const server = { 'server.address': request.origin.host, 'server.port': request.origin.port };
+    if (!lease || lease.waitedMs > 0) {
+      this.tracer.write({
+        ...span,
+        name: 'wait_for_connection',
+        kind: 'internal',
+        context: childOf(span.parent),
+        endedAt: lease ? Math.min(span.startedAt + lease.waitedMs, span.endedAt) : span.endedAt,
+        attributes: { ...server, 'error.type': lease ? undefined : failure?.type },
+        errorMessage: failure?.detail,
+      });
+    }
+    this.tracer.write({
+      ...span,
+      name: this.#nameOf(request.method),
+      kind: 'client',
+      attributes: {
+        ...this.#methodAttributes(request.method),
+        ...server,
+        'url.full': redactedUrl(request),
+        'http.request.resend_count': resends || undefined,
+        'http.response.status_code': head?.status,
+        'network.protocol.version': head && VERSION_OF[head.connection.protocol],
+        ...(lease && peerAttributes(lease.dial)),
+        'warmline.connection.id': lease?.dial.connectionId,
+        'warmline.connection.warm': lease?.warm,
+        'warmline.time_to_first_byte': head && head.connection.firstByteMs / 1000,
+        'error.type': clientErrorType(head?.status, failure),
+      },
+      errorMessage: failure?.detail,
+      link: lease && this.dials.linkTo(lease.dial),
+    });
+  }
+
+  #nameOf(method: string): string {
+    return this.methods.labelOf(method) === OTHER ? 'HTTP' : method;
+  }
+
+  #methodAttributes(method: string): Labels {
+    const label = this.methods.labelOf(method);
+    return {
+      'http.request.method': label,
+      'http.request.method_original': label === method ? undefined : text(method),
+    };
+  }
+
+  #httpServerAttributes(start: CallStart, end: CallEnd): Labels {
+    const [path, query] = redactedCallTarget(start, end.request).replace(SCHEME_AND_AUTHORITY, '').split('?');
+    return {
+      ...httpServerLabels(start.method, end),
+      ...this.#methodAttributes(start.method),
+      'url.path': path || '/',
+      'url.query': query,
+      'network.protocol.version': start.httpVersion,
+    };
+  }
+}

@@ -6,7 +6,7 @@ import { Findings } from './findings.js';
 import { NamedFiles } from './named-files.js';
 import { fileSchema, type ParsedFile } from './schema/file.js';
 import { readText, whyUnreadable } from './text-file.js';
-import { isMapping, type Mapping } from './written.js';
+import { isMapping, type KeyPath, type Mapping } from './written.js';
 import { YamlTree } from './yaml-tree.js';
 
 /** Top-level keys that are no settings: homes for anchors, and an editor's pointer to the JSON Schema. */
@@ -35,12 +35,12 @@ export function loadConfig(
     throw findings.error();
   }
   findings.placeOf = (keys) => tree.placeOf(keys);
-  return build(tree.root, env, new NamedFiles(dirname(path), findings));
+  return build(tree.root, env, new NamedFiles(dirname(path), env, findings));
 }
 
 /** As `loadConfig`, for a plain object. Relative paths start at the working directory. */
 export function configFrom(value: unknown, env: NodeJS.ProcessEnv = {}): Config {
-  return build(value, env, new NamedFiles('.', new Findings()));
+  return build(value, env, new NamedFiles('.', env, new Findings()));
 }
 
 function build(value: unknown, env: NodeJS.ProcessEnv, files: NamedFiles): Config {
@@ -61,10 +61,17 @@ function parse(written: Mapping, findings: Findings): ParsedFile {
   const result = fileSchema.safeParse(written, { jitless: true });
   if (result.success) return result.data;
   for (const issue of result.error.issues) {
-    if (issue.code !== 'unrecognized_keys') findings.mistake(issue.path, issue.message);
-    else
-      for (const [i, advice] of issue.message.split('\n').entries())
-        findings.mistake([...issue.path, issue.keys[i] as string], advice);
+    const path = asWritten(issue.path, written);
+    const keys = issue.code === 'unrecognized_keys' ? issue.keys : [];
+    for (const [i, text] of issue.message.split('\n').entries())
+      findings.mistake([...path, ...keys.slice(i, i + 1)], text);
   }
   throw findings.error();
+}
+
+/** `path` without the index of an item that stands alone in place of a list. */
+function asWritten([key, ...rest]: KeyPath, value: unknown): KeyPath {
+  if (key === undefined) return [];
+  if (typeof key === 'number' && !Array.isArray(value)) return asWritten(rest, value);
+  return [key, ...asWritten(rest, (value as Record<PropertyKey, unknown> | undefined)?.[key])];
 }

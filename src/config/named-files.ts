@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { isAbsolute, resolve } from 'node:path';
 import type { Findings } from './findings.js';
 import { readText, UNDECODABLE, whyUnreadable } from './text-file.js';
 import type { KeyPath } from './written.js';
@@ -16,6 +16,7 @@ export interface NamedFile {
 export class NamedFiles {
   constructor(
     private readonly folder: string,
+    private readonly env: NodeJS.ProcessEnv,
     readonly findings: Findings,
   ) {}
 
@@ -24,15 +25,18 @@ export class NamedFiles {
   }
 
   read({ name, at }: NamedFile): string | undefined {
-    // Whoever pastes a key where its path belongs must not find it in a log.
-    if (name.includes('-----BEGIN')) return this.#refuse(at, 'expected the path of a file, not its content');
     const path = this.pathOf(name);
     this.findings.files.add(path);
     try {
       const text = readText(path);
       return text.trim() === '' ? this.#refuse(at, `${path} is empty`) : text;
     } catch (error) {
-      return this.#refuse(at, `cannot read ${path}: ${whyUnreadable(error)}`);
+      // The variable may hold the secret itself, where its path was wanted.
+      const variable = !isAbsolute(name) && Object.keys(this.env).find((key) => this.env[key]?.trim() === name);
+      return this.#refuse(
+        at,
+        `cannot read ${variable ? `the file that ${variable} names` : path}: ${whyUnreadable(error)}`,
+      );
     }
   }
 

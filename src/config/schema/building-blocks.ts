@@ -4,7 +4,7 @@ import { adviseOnKey } from './unknown-key.js';
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 
-/** What the published JSON Schema says of a part, where zod cannot tell: it sees only functions there. */
+/** What the published JSON Schema says of a part, where zod cannot tell: there it holds only functions. */
 export const published = new WeakMap<object, (generated: JsonSchema) => JsonSchema>();
 
 const keysOfSection = new WeakMap<object, string[]>();
@@ -35,7 +35,7 @@ export function custom<T>(forms: JsonSchema[], read: (written: unknown) => T | R
     context.issues.push({ code: 'custom', message: value.text, input: written });
     return z.NEVER;
   });
-  published.set(schema, () => ({ anyOf: forms }));
+  published.set(schema, () => (forms.length > 1 ? { anyOf: forms } : { ...forms[0] }));
   return schema;
 }
 
@@ -123,8 +123,9 @@ export function section<Shape extends Record<string, z.ZodType>>(shape: Shape, w
     error: (issue) =>
       issue.code === 'unrecognized_keys' ? issue.keys.map((key) => adviseOnKey(key, known)).join('\n') : undefined,
   });
-  const complete = z.preprocess((written) => ({ ...blank, ...(written as Mapping) }), object);
+  // Every part sees its key, so that it gives its own default or says that it is missing.
   const blank = Object.fromEntries([...known.keys()].map((key) => [key, undefined]));
+  const complete = z.preprocess((written) => ({ ...blank, ...(written as Mapping) }), object);
   const schema = mapping(complete, `a mapping with the keys ${[...known.keys()].join(', ')}`, whenOff);
   keysOfSection.set(schema, [...known.keys()]);
   return schema;
@@ -150,5 +151,5 @@ export function pairsOf<Value extends z.ZodType>(key: Kind<string>, value: Value
 export function unlessBlank<S extends z.ZodType>(schema: S) {
   const maybe = schema.optional().transform((value) => value);
   keysOfSection.set(maybe, keysOfSection.get(schema) ?? []);
-  return maybe;
+  return withDefault(maybe, undefined);
 }

@@ -76,4 +76,8 @@ export const line = (expected: string): Kind<string> => ({
   read: (text) => (/\p{Cc}/u.test(text) ? undefined : text),
 });
 
-export const filePath = line('the path of a file');
+export const filePath: Kind<string> = {
+  expected: 'the path of a file',
+  // Errors name paths, so a key that is pasted in place of one must stop here.
+  read: (text) => (/\p{Cc}|-----BEGIN/u.test(text) ? undefined : text),
+};

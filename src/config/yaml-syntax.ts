@@ -2,6 +2,8 @@ import type { ErrorCode } from 'yaml';
 
 export const QUOTE_A_STAR = 'no anchor has this name; text that starts with * needs quotes, as in "*.example.com"';
 
+export const NO_BREAK_SPACE = 'a no-break space stands where a plain space belongs';
+
 const QUOTE_IT = 'text that starts with a special character needs quotes';
 const COLON = 'expected one "key: value" to a line; check the indentation, and quote text that holds ": "';
 
@@ -20,8 +22,19 @@ const EXPLANATIONS: Partial<Record<ErrorCode, string>> = {
   UNEXPECTED_TOKEN: 'unexpected text; check the indentation, quotes and brackets',
 };
 
-export const explainSyntax = (code: ErrorCode): string =>
-  `not valid YAML: ${EXPLANATIONS[code] ?? code.toLowerCase().replaceAll('_', ' ')}`;
+/** What pasting from a web page or another format leaves in a line. */
+const STRAYS: [RegExp, string][] = [
+  [/^ *\u00a0|[:-]\u00a0/, NO_BREAK_SPACE],
+  [/^\s*```/, 'remove the ``` lines of Markdown'],
+  [/^\s*\/[/*]/, 'a comment starts with #'],
+  [/\ufffd/, 'save the file as UTF-8'],
+];
+
+export function explainSyntax(code: ErrorCode, source: string, offset: number): string {
+  const [line = ''] = source.slice(source.lastIndexOf('\n', offset - 1) + 1).split('\n', 1);
+  const stray = STRAYS.find(([pattern]) => pattern.test(line))?.[1];
+  return `not valid YAML: ${stray ?? EXPLANATIONS[code] ?? code.toLowerCase().replaceAll('_', ' ')}`;
+}
 
 // Between { } or [ ], YAML takes the braces of an unquoted ${NAME} for its own. Two noncharacters stand in for them
 // while it parses, which moves no column.

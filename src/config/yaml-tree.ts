@@ -2,7 +2,7 @@ import { isAlias, isMap, isScalar, isSeq, LineCounter, type ParsedNode, parseAll
 import type { Findings } from './findings.js';
 import { UNDECODABLE } from './text-file.js';
 import { isMapping, type KeyPath, type Mapping } from './written.js';
-import { explainSyntax, maskVariables, QUOTE_A_STAR, unmaskVariables } from './yaml-syntax.js';
+import { explainSyntax, maskVariables, NO_BREAK_SPACE, QUOTE_A_STAR, unmaskVariables } from './yaml-syntax.js';
 
 const MAX_VALUES = 500_000;
 const MAX_DEPTH = 32;
@@ -29,7 +29,7 @@ export class YamlTree {
     for (const { errors, warnings } of 'empty' in documents ? [documents] : documents) {
       // Errors after the first mostly follow from it.
       const error = errors[0] ?? warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
-      if (error) this.#stop([], explainSyntax(error.code), error.pos[0]);
+      if (error) this.#stop([], explainSyntax(error.code, source, error.pos[0]), error.pos[0]);
     }
     const [first, second] = documents.filter(({ contents }) => contents && !isNull(contents));
     if (second) this.#stop([], 'expected one YAML document, and a second starts here', second.range[0]);
@@ -77,6 +77,8 @@ export class YamlTree {
       this.#offsets.set(value, new Map(node.items.map((item, i) => [i, item.range?.[0] ?? offset])));
     } else if (!isNull(node)) {
       if (node.source.includes(UNDECODABLE)) this.#stop(path, 'not valid UTF-8; save the file as UTF-8', offset);
+      if (node.type === 'PLAIN' && /^\u00a0|^[\w-]*[:-]\u00a0/.test(node.source))
+        this.#stop(path, NO_BREAK_SPACE, offset);
       value = unmaskVariables(node.source);
     }
     if (node.anchor) this.#anchors.set(node.anchor, { value, count: this.#valueCount - countBefore });

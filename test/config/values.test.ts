@@ -40,6 +40,7 @@ test.each([
       { name: 'a', value: 'off', secret: false },
     ],
   ],
+  ['limits.maxQueued', '1e+06', 1_000_000],
   ['limits.replayBytes', 'off', 0],
   ['listen.http', 'off', []],
   ['listen.admin', '["[::1]:0", "fd00::1:80"]', [tcp('::1', 0), tcp('fd00::1', 80)]],

@@ -52,8 +52,11 @@ export const count = (min: number, max = MAX_COUNT): Kind<number> => ({
     { type: 'string', pattern: '^[0-9]+$' },
   ],
   read(text) {
-    const amount = /^\+?\d+(_\d{3})*(\.0)?$/.test(text) ? Number(text.replaceAll('_', '')) : Number.NaN;
-    return amount >= min && amount <= max ? amount : undefined;
+    // Helm prints a large number as 1e+06.
+    const amount = /^\+?\d+(_\d{3})*(\.0|(\.\d+)?e\+?\d+)?$/i.test(text)
+      ? Number(text.replaceAll('_', ''))
+      : Number.NaN;
+    return Number.isInteger(amount) && amount >= min && amount <= max ? amount : undefined;
   },
 });
 

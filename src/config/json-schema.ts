@@ -8,7 +8,7 @@ const FROM_ENV: JsonSchema = { type: 'string', pattern: '\\$\\{' };
 
 /** The last cell of each table row that starts with a key in backquotes. */
 function descriptionsIn(reference: string): Map<string, string> {
-  const rows = reference.matchAll(/^\| `([\w.[\]]+)` \|.*\| (.+) \|$/gm);
+  const rows = reference.matchAll(/^\| `([\w.[\]]+)` +\|.*\| (.+?) +\|$/gm);
   return new Map([...rows].map(([, key = '', description = '']) => [key.replaceAll('[]', ''), description]));
 }
 

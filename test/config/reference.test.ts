@@ -26,7 +26,7 @@ test('the committed JSON Schema is current (npm run generate:schema)', () => {
 });
 
 test('the reference has every setting, with its real default', () => {
-  const rows = [...reference.matchAll(/^\| `([\w.[\]]+)` \| (?:`(.+?)`|none|required) \|.+\|$/gm)];
+  const rows = [...reference.matchAll(/^\| `([\w.[\]]+)` +\| (?:`([^`]+)`|none|required) +\|.+\|$/gm)];
   const documented = new Map(rows.map(([, key, byDefault]) => [key.replaceAll('[]', ''), byDefault]));
   const settings = [...settingsIn(committed)];
   expect(settings.length).toBeGreaterThan(90);

@@ -8,7 +8,7 @@ const underscored = (name: string): string => name.replaceAll('.', '_');
 const quoted = (value: string): string => `"${value.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
 
 /** The name that an OpenTelemetry Collector would give the metric, so that one dashboard serves both routes. */
-export const prometheusName = ({ name, unit, kind }: Definition): string =>
+const prometheusName = ({ name, unit, kind }: Definition): string =>
   underscored(name) + (UNIT_SUFFIX[unit] ?? '') + (kind === 'counter' ? '_total' : '');
 
 const labelText = (labels: Labels): string =>

@@ -72,7 +72,7 @@ const FIGURES = `
 .bar { display: flex; gap: 2px; height: 9px; margin: 5px 0 6px; overflow: hidden; border-radius: 3px; }
 .bar:empty { background: var(--track); }
 .bar i { min-width: 3px; background: var(--tone); }
-.chart { flex: 1; height: 26px; border-bottom: 1px solid var(--line); }
+.chart { flex: 1; height: 26px; overflow: hidden; border-radius: 3px; background: var(--page); }
 .tile .chart { flex: none; }
 .chart svg { display: block; width: 100%; height: 100%; }
 .chart path { fill: var(--tone); }
@@ -87,15 +87,15 @@ table { width: 100%; border-collapse: collapse; table-layout: fixed; }
 th, td { padding: 10px; text-align: left; }
 tr > :first-child { padding-left: 16px; }
 thead th { padding-block: 6px; color: var(--muted); font-size: 12px; font-weight: 500; white-space: nowrap; }
-thead th:nth-child(1) { width: 22%; }
-thead th:nth-child(2) { width: 20%; }
+thead th:nth-child(1) { width: 24%; }
+thead th:nth-child(2) { width: 262px; }
 thead th:nth-child(3), thead th:nth-child(5), thead th:nth-child(6) { width: 92px; }
-thead th:nth-child(4) { width: 16%; }
+thead th:nth-child(4) { width: 14%; }
 thead, tbody { border-top: 1px solid var(--line); }
 .waiting th { box-shadow: inset 3px 0 var(--queued); }
 .name {
-  display: block; max-width: 100%; height: auto; padding: 0; border: 0; border-radius: 2px; background: none;
-  font-weight: 600; text-align: left; overflow-wrap: anywhere; user-select: text; padding-left: 15px; position: relative;
+  position: relative; display: block; max-width: 100%; height: auto; padding: 0 0 0 15px; border: 0; background: none;
+  font-weight: 600; text-align: left; overflow-wrap: anywhere; user-select: text;
 }
 .name::before {
   content: ""; position: absolute; top: 7px; left: 0; width: 5px; height: 5px;
@@ -110,7 +110,7 @@ thead, tbody { border-top: 1px solid var(--line); }
 .details h3 { margin-bottom: 8px; font-size: 13px; }
 dl { display: grid; grid-template-columns: auto 1fr; gap: 5px 16px; }
 dt { color: var(--muted); }
-@media (max-width: 1060px) {
+@media (max-width: 1140px) {
   body { padding: 14px 12px; }
   .tiles { grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 10px; }
   .headline { font-size: 24px; }
@@ -128,6 +128,8 @@ dt { color: var(--muted); }
   [data-column=Connections] { grid-column: 1 / -1; }
 }
 @media (max-width: 620px) {
+  .details dl { grid-template-columns: 1fr; gap: 2px; }
+  .details dd { margin-bottom: 6px; }
   [data-column=Warm], [data-column=Closes] { grid-column: 1 / -1; }
   nav a { display: none; }
 }`;

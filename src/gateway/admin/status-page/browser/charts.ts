@@ -6,6 +6,9 @@ import { HISTORY_LENGTH, type Sample } from './history.js';
 const SVG = 'http://www.w3.org/2000/svg';
 const STATES = ['leased', 'idle', 'connecting', 'queued'] as const;
 
+export const key = (kind: string, count: number): HTMLElement =>
+  element('span', `key ${kind}`, `${formatCount(count)} ${kind}`);
+
 /** Leased, idle, connecting and queued in proportion, with their numbers beneath. */
 export function poolBar(counts: PoolCounts): HTMLElement[] {
   const segments = STATES.filter((state) => counts[state] > 0).map((state) => {
@@ -13,10 +16,11 @@ export function poolBar(counts: PoolCounts): HTMLElement[] {
     segment.style.flexGrow = String(counts[state]);
     return segment;
   });
-  const keys = STATES.filter((state) => counts[state] > 0 || state === 'leased' || state === 'idle').map((state) =>
-    element('span', `key ${state}`, `${formatCount(counts[state])} ${state}`),
-  );
-  return [element('div', 'bar', ...segments), element('div', 'note keys', ...keys)];
+  // Three keys fit on a line, and a row that changed its height would shift all below it.
+  const third = (['queued', 'connecting'] as const).find((state) => counts[state] > 0);
+  const keys = (['leased', 'idle', third] as const).map((state) => (state ? key(state, counts[state]) : ''));
+  const bar = titled(element('div', 'bar', ...segments), STATES.map((state) => `${counts[state]} ${state}`).join(', '));
+  return [bar, element('div', 'note keys', ...keys)];
 }
 
 /** A column for each sample, newest at the right. `extent` gives its bottom and top, from 0 to 1. */
@@ -58,9 +62,9 @@ export function warmthChart(samples: readonly Sample[]): HTMLElement {
   );
 }
 
-export function rateChart(samples: readonly Sample[]): HTMLElement {
-  const rateOf = ({ requests, seconds }: Sample) => requests / seconds;
+export function rateChart(samples: readonly Sample[], of: 'requests' | 'savedMs', format: (rate: number) => string) {
+  const rateOf = (sample: Sample) => sample[of] / sample.seconds;
   const peak = Math.max(0, ...samples.map(rateOf));
-  const path = columns(samples, 'rate', (sample) => [0, rateOf(sample) / peak]);
-  return chart(samples, `At most ${formatCount(peak)} a second`, path);
+  const path = columns(samples, 'rate', (sample) => [0, peak && rateOf(sample) / peak]);
+  return chart(samples, `At most ${format(peak)} a second`, path);
 }

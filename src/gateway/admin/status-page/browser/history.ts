@@ -8,6 +8,7 @@ const RATE_SAMPLES = 5;
 export interface Sample {
   readonly requests: number;
   readonly warm: number;
+  readonly savedMs: number;
   readonly seconds: number;
 }
 
@@ -36,16 +37,22 @@ export class Traffic {
   record(pools: readonly OriginStatus[], now: number): void {
     const seconds = this.#polledAt === undefined ? undefined : (now - this.#polledAt) / 1000;
     const tracks = new Map<string, Track>();
-    const all = { requests: 0, warm: 0 };
+    const all = { requests: 0, warm: 0, savedMs: 0 };
     for (const pool of pools) {
       const { last, samples = [] } = this.#tracks.get(pool.origin) ?? {};
       // A total that fell belongs to a new pool or a new daemon.
-      const before = last && last.requests <= pool.requests ? last : { requests: 0, warmRequests: 0 };
+      const before =
+        last && last.requests <= pool.requests ? last : { requests: 0, warmRequests: 0, handshakeSavedMs: 0 };
       const requests = pool.requests - before.requests;
       const warm = Math.max(0, Math.min(requests, pool.warmRequests - before.warmRequests));
-      tracks.set(pool.origin, { last: pool, samples: seconds ? extended(samples, { requests, warm, seconds }) : [] });
+      const savedMs = Math.max(0, pool.handshakeSavedMs - before.handshakeSavedMs);
+      tracks.set(pool.origin, {
+        last: pool,
+        samples: seconds ? extended(samples, { requests, warm, savedMs, seconds }) : [],
+      });
       all.requests += requests;
       all.warm += warm;
+      all.savedMs += savedMs;
     }
     if (seconds) this.total = extended(this.total, { ...all, seconds });
     this.#tracks = tracks;

@@ -77,7 +77,11 @@ export class OriginRow {
 
   constructor(origin: string) {
     const hostAt = origin.indexOf('//') + 2;
-    const name = element('button', 'name', element('span', 'scheme', origin.slice(0, hostAt)), origin.slice(hostAt));
+    const labels = origin
+      .slice(hostAt)
+      .split(/(?=\.|:\d+$)/)
+      .flatMap((label) => [element('wbr', ''), label]);
+    const name = element('button', 'name', element('span', 'scheme', origin.slice(0, hostAt)), ...labels.slice(1));
     const unfold = (isOpen: boolean) => {
       this.#detailsRow.hidden = !isOpen;
       name.setAttribute('aria-expanded', String(isOpen));

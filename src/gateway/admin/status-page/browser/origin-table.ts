@@ -38,10 +38,11 @@ export class OriginTable {
 
   show(pools: readonly OriginStatus[]): void {
     this.#pools = pools;
-    this.#turnTo(this.#page);
+    // Rows keep their places under the pointer, so that a click lands on the one that it was aimed at.
+    this.#turnTo(this.#page, this.#table.matches(':hover') && matchMedia('(hover: hover)').matches);
   }
 
-  #turnTo(page: number): void {
+  #turnTo(page: number, keepsPlaces = false): void {
     const wanted = this.#filter.value.trim().toLowerCase();
     const matching = this.#pools.filter(({ origin }) => origin.includes(wanted));
     matching.sort(ORDERS[this.#order.value] ?? byUrgency);
@@ -49,7 +50,7 @@ export class OriginTable {
     this.#page = Math.min(page, lastPage);
     const first = this.#page * PAGE_SIZE;
     const shown = matching.slice(first, first + PAGE_SIZE);
-    this.#place(shown);
+    this.#place(keepsPlaces ? this.#inPresentOrder(shown) : shown);
 
     const count = matching.length.toLocaleString('en');
     fill(byId('count', HTMLElement), lastPage > 0 ? `${first + 1}–${first + shown.length} of ${count}` : count);
@@ -59,6 +60,12 @@ export class OriginTable {
     this.#table.hidden = shown.length === 0;
     byId('empty', HTMLElement).hidden = this.#pools.length > 0;
     byId('unmatched', HTMLElement).hidden = this.#pools.length === 0 || shown.length > 0;
+  }
+
+  #inPresentOrder(pools: OriginStatus[]): OriginStatus[] {
+    const places = new Map([...this.#rows.keys()].map((origin, index) => [origin, index]));
+    const placeOf = ({ origin }: OriginStatus) => places.get(origin) ?? PAGE_SIZE;
+    return pools.toSorted((a, b) => placeOf(a) - placeOf(b));
   }
 
   #place(pools: OriginStatus[]): void {

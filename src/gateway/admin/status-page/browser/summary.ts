@@ -1,6 +1,6 @@
 import type { PoolsStatus } from '../../../../model/pool-status.js';
 import { formatCount, formatShare, formatSpan, sumOf } from '../figures.js';
-import { poolBar, rateChart, warmthChart } from './charts.js';
+import { key, poolBar, rateChart, warmthChart } from './charts.js';
 import { byId, type Content, element, fill } from './dom.js';
 import { requestRate, type Sample } from './history.js';
 
@@ -13,15 +13,19 @@ export function showSummary({ total, pools }: PoolsStatus, samples: readonly Sam
   const warm = sumOf(pools, (pool) => pool.warmRequests);
   const savedMs = sumOf(pools, (pool) => pool.handshakeSavedMs);
   const note = (...content: Content[]) => element('div', 'note keys', ...content);
-  const key = (kind: string, count: number) => element('span', `key ${kind}`, `${formatCount(count)} ${kind}`);
   showTile(
     'warmth',
     formatShare(warm, requests),
     warmthChart(samples),
     note(key('warm', warm), key('cold', requests - warm)),
   );
-  showTile('rate', formatCount(requestRate(samples)), rateChart(samples), note(`${formatCount(requests)} in all`));
+  showTile(
+    'rate',
+    formatCount(requestRate(samples)),
+    rateChart(samples, 'requests', formatCount),
+    note(`${formatCount(requests)} in all`),
+  );
   showTile('connections', formatCount(total.open), ...poolBar(total));
   const each = warm === 0 ? 'No warm request yet' : `About ${formatSpan(savedMs / warm)} for each warm request`;
-  showTile('saved', formatSpan(savedMs), note(each));
+  showTile('saved', formatSpan(savedMs), rateChart(samples, 'savedMs', formatSpan), note(each));
 }

@@ -1,4 +1,4 @@
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
 import type { Failure } from '../model/failure.js';
 import type { Fields } from '../model/fields.js';
 import type { Request } from '../model/request.js';
@@ -20,6 +20,13 @@ export class Relay implements Handler, Control {
     return this;
   }
 
+  /** Drops the response under way and runs `then` later, by when a short body has been read and its connection freed. */
+  protected discardResponse(then: () => void, delayMs = 0): void {
+    this.upstream.abort();
+    const timer = setTimeout(then, delayMs);
+    this.upstream = { ...FINISHED, abort: () => clearTimeout(timer) };
+  }
+
   onInterim(status: number, reason: string, fields: Fields): void {
     this.handler.onInterim(status, reason, fields);
   }
@@ -36,7 +43,7 @@ export class Relay implements Handler, Control {
     this.handler.onEnd(trailers);
   }
 
-  onUpgrade(head: ResponseHead, socket: Duplex): void {
+  onUpgrade(head: ResponseHead, socket: Socket): void {
     this.handler.onUpgrade(head, socket);
   }
 

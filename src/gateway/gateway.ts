@@ -2,14 +2,14 @@ import type { Socket } from 'node:net';
 import type { Limits } from '../config/config.js';
 import type { BufferBudget } from '../model/buffer-budget.js';
 import type { CallerConnection } from '../model/caller.js';
+import type { Clock } from '../model/clock.js';
 import type { Observer } from '../model/events.js';
-import type { Log } from '../model/log.js';
 import type { Upstream } from '../model/step.js';
 
 export interface GatewayParts {
   readonly upstream: Upstream;
   readonly observer: Observer;
-  readonly log: Log;
+  readonly clock: Clock;
   readonly budget: BufferBudget;
   /** The limits in force, which a reload may change. */
   limits(): Limits;
@@ -17,6 +17,7 @@ export interface GatewayParts {
 
 /** A protocol's server. The daemon owns the listening sockets and hands it each connection. */
 export interface Gateway {
+  start(): Promise<void>;
   accept(socket: Socket, connection: CallerConnection): void;
   /** Tells callers to leave, and resolves when their running requests are over. */
   drain(): Promise<void>;

@@ -68,3 +68,10 @@ export function listMembers(value: string): string[] {
     .map((member) => trimBlanks(member))
     .filter((member) => member !== '');
 }
+
+/** Field lines as HTTP/1.1 writes them, with the blank line that ends them. */
+export function fieldBlock(fields: Fields): string {
+  let text = '';
+  for (let i = 0; i < fields.length; i += 2) text += `${fields[i]}: ${fields[i + 1]}\r\n`;
+  return `${text}\r\n`;
+}

@@ -33,11 +33,7 @@ export function withoutListed(fields: Fields, options: readonly string[]): Field
   return withoutFields(fields, (name) => listed.has(name) && !HOP_BY_HOP.has(name));
 }
 
-/** The fields that go on to the next hop. */
-export const endToEndFields = (fields: Fields): Fields =>
-  withoutListed(withoutFields(fields, isHopByHop), connectionOptions(fields));
-
-/** The same for trailers, which are judged by the `options` of their head and may not frame or route a message. */
+/** The trailers that go on to the next hop. They are judged by the `options` of their head and may not frame or route a message. */
 export function endToEndTrailers(trailers: Fields, options: readonly string[] = []): Fields {
   const unwanted = (name: string): boolean => isHopByHop(name) || name === 'content-length' || name === 'host';
   return trailers.length === 0 ? trailers : withoutListed(withoutFields(trailers, unwanted), options);

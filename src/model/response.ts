@@ -1,4 +1,4 @@
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
 import type { Failure } from './failure.js';
 import type { Fields } from './fields.js';
 import type { Origin } from './origin.js';
@@ -42,7 +42,7 @@ export interface Handler {
   onData(chunk: Buffer): void;
   onEnd(trailers: Fields): void;
   /** A 101 or an open tunnel. The handler now owns the paused `socket`, whose close ends the lease. */
-  onUpgrade(head: ResponseHead, socket: Duplex): void;
+  onUpgrade(head: ResponseHead, socket: Socket): void;
   onFailure(failure: Failure): void;
 }
 

@@ -7,6 +7,8 @@ const CLOSES_KEPT = 8;
 
 export type Usage = 'used' | 'unused';
 
+export type KnownTimeout = Pick<IdleTimeoutStatus, 'ms' | 'source'>;
+
 interface Sighting {
   readonly ms: number;
   readonly at: number;
@@ -41,7 +43,7 @@ export class IdleTimeouts {
     return changed;
   }
 
-  inherit(usage: Usage, { ms, source }: IdleTimeoutStatus, now: number): void {
+  inherit(usage: Usage, { ms, source }: KnownTimeout, now: number): void {
     if (ms === null) return;
     if (source === 'announced') this.announce(ms, now);
     if (source === 'learned') this.#learned[usage] = { ms, at: now };

@@ -3,11 +3,14 @@ import type { Lease, LeaseOutcome, PoolConnection } from './ports.js';
 import type { Entry } from './records.js';
 import type { Turnstile } from './supply.js';
 
+/** A close this soon after a request was written crossed it, and so tells of the origin's idle timeout. */
+const CROSSING_MS = 1000;
+
 /** One request's hold on a connection. Making one books it. */
 export class EntryLease<C extends PoolConnection> implements Lease<C> {
   readonly connection: C;
   readonly savedMs: number;
-  readonly #before: Pick<Entry<C>, 'provenAt' | 'usage'> & { idleMs: number };
+  readonly #before: Pick<Entry<C>, 'provenAt' | 'usage'> & { idleMs: number; at: number };
   readonly #generation: number;
   #released = false;
 
@@ -23,7 +26,7 @@ export class EntryLease<C extends PoolConnection> implements Lease<C> {
     const { now } = ledger;
     this.connection = entry.connection;
     this.savedMs = warm ? warmth.dialMs : 0;
-    this.#before = { provenAt, usage, idleMs: entry.leases === 0 ? now - entry.quietSince : 0 };
+    this.#before = { provenAt, usage, idleMs: entry.leases === 0 ? now - entry.quietSince : 0, at: now };
     this.#generation = origin.backoff.generation;
 
     if (entry.leases++ === 0) lane.leased++;
@@ -48,11 +51,12 @@ export class EntryLease<C extends PoolConnection> implements Lease<C> {
     this.turnstile.run(() => this.#giveBack(outcome));
   }
 
-  reportStale(): void {
+  reportStale(sawClose: boolean): void {
     const { ledger, entry } = this;
     this.turnstile.run(() => {
-      entry.lane.timeouts.observe(this.#before.usage, this.#before.idleMs, ledger.now);
-      ledger.dropSiblings(entry, this.#before.provenAt);
+      const { usage, idleMs, at, provenAt } = this.#before;
+      if (sawClose && ledger.now - at < CROSSING_MS) entry.lane.timeouts.observe(usage, idleMs, ledger.now);
+      ledger.dropSiblings(entry, provenAt);
     });
   }
 

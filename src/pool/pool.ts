@@ -1,8 +1,8 @@
 import { Failure } from '../model/failure.js';
-import type { OriginStatus, PoolsStatus } from '../model/pool-status.js';
+import type { PoolsStatus } from '../model/pool-status.js';
 import { Admission } from './admission.js';
 import { BackoffLimit } from './backoff-limit.js';
-import { IdleTimeouts } from './idle-timeouts.js';
+import { IdleTimeouts, type KnownTimeout } from './idle-timeouts.js';
 import { Ledger } from './ledger.js';
 import {
   type LeaseRequest,
@@ -97,7 +97,7 @@ export class Pool<C extends PoolConnection> {
   }
 
   /** Takes over what another daemon knew of an origin's timeouts. */
-  inherit(target: Target<C>, known: Pick<OriginStatus, 'idleTimeout' | 'unusedIdleTimeout'>): void {
+  inherit(target: Target<C>, known: Record<'idleTimeout' | 'unusedIdleTimeout', KnownTimeout>): void {
     this.#run(() => {
       const lane = this.#registry.laneFor(target, MAIN_LANE);
       if (lane instanceof Failure) return;

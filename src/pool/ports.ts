@@ -105,7 +105,7 @@ export interface Lease<C> {
   readonly savedMs: number;
   release(outcome: LeaseOutcome): void;
   /** The connection was already dead, so those idle for as long probably are. */
-  reportStale(): void;
+  reportStale(sawClose: boolean): void;
   reportLoad(overloaded: boolean): void;
   /** The connection will not come back. */
   handOver(kind: 'tunnel' | 'upgrade'): void;

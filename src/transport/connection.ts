@@ -1,4 +1,4 @@
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
 import type { DialReport } from '../model/events.js';
 import type { Delivery, Failure } from '../model/failure.js';
 import type { Fields } from '../model/fields.js';
@@ -36,7 +36,7 @@ export interface WireListener {
   onHead(head: WireHead): void;
   onData(chunk: Buffer): void;
   onEnd(trailers: Fields): void;
-  onSwitch(head: WireHead, socket: Duplex): void;
+  onSwitch(head: WireHead, socket: Socket): void;
   onBroken(failure: Failure, delivery: Delivery): void;
 }
 
@@ -52,6 +52,8 @@ export interface WireStream {
 export interface Connection extends PoolConnection {
   readonly dial: DialReport;
   readonly remoteAddress: string;
+  /** It is closed, or the origin has said that it will be. */
+  readonly isLeaving: boolean;
   /** A `Failure` means that nothing was written and the lease is released. */
   open(request: WireRequest, listener: WireListener, lease: Lease<Connection>): WireStream | Failure;
 }

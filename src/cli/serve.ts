@@ -1,0 +1,31 @@
+import { ConfigError } from '../config/config-error.js';
+import { loadConfig } from '../config/load.js';
+import { Daemon } from '../daemon/daemon.js';
+import { StartError } from '../daemon/listen.js';
+
+/** Runs the daemon until a signal stops it, and returns the exit code. */
+export async function serve(file: string | undefined): Promise<number> {
+  const starting = Daemon.start({ load: (options) => loadConfig(file, process.env, options) });
+  const stopRequested = new Promise<void>((resolve) => {
+    process.on('SIGTERM', resolve).once('SIGINT', () => {
+      resolve();
+      // npm passes a terminal's Ctrl-C on a second time, which is no call to hurry.
+      setTimeout(
+        () => process.on('SIGINT', () => void starting.then((daemon) => daemon.stop({ immediately: true }))),
+        500,
+      );
+    });
+    process.on('SIGINT', () => {});
+  });
+  process.on('SIGHUP', () => void starting.then((daemon) => daemon.reload()));
+  try {
+    const daemon = await starting;
+    await stopRequested;
+    await daemon.stop();
+    return 0;
+  } catch (error) {
+    if (!(error instanceof ConfigError || error instanceof StartError)) throw error;
+    process.stderr.write(`${error.message}\n`);
+    return error instanceof ConfigError ? 2 : 1;
+  }
+}

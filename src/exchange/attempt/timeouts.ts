@@ -1,0 +1,44 @@
+import type { OriginSettings } from '../../config/config.js';
+import { Failure, type FailureType } from '../../model/failure.js';
+import type { Request } from '../../model/request.js';
+import { formatDuration } from '../../model/units.js';
+
+/** `upload` waits for the caller's body, and `write` for the origin to take it. */
+export type Phase = 'lease' | 'continue' | 'upload' | 'write' | 'response' | 'download';
+
+const STALLS: Record<Phase, [FailureType, waitingFor: string, setting: string]> = {
+  lease: ['connection_timeout', 'a connection to', 'connect'],
+  continue: ['http_response_timeout', '100 Continue from', 'continue'],
+  upload: ['connection_read_timeout', "more of the caller's body for", 'read'],
+  write: ['connection_write_timeout', 'the request body to be read by', 'read'],
+  response: ['http_response_timeout', 'a response from', 'response'],
+  download: ['connection_read_timeout', 'progress in the response from', 'read'],
+};
+
+export function timeoutOf(phase: Phase, { options }: Request, { timeouts }: OriginSettings): number {
+  switch (phase) {
+    // The pool times its queue and its dials.
+    case 'lease':
+      return Infinity;
+    case 'continue':
+      return timeouts.continue;
+    case 'response':
+      return options.responseTimeoutMs ?? timeouts.response;
+    default:
+      return options.readTimeoutMs ?? timeouts.read;
+  }
+}
+
+export function timeoutFailure(phase: Phase, isTotal: boolean, request: Request, settings: OriginSettings): Failure {
+  const [type, waitingFor, setting] = STALLS[phase];
+  const what = `${waitingFor} ${request.origin.text}`;
+  if (isTotal)
+    return new Failure(
+      type,
+      `Time ran out while waiting for ${what}. Raise timeouts.total, or the call's own timeout.`,
+    );
+  return new Failure(
+    type,
+    `Waited ${formatDuration(timeoutOf(phase, request, settings))} for ${what}. Raise timeouts.${setting}.`,
+  );
+}

@@ -1,0 +1,121 @@
+import type { Socket } from 'node:net';
+import Fastify, { type FastifyReply, type FastifyRequest } from 'fastify';
+import { badRequest, Failure } from '../../model/failure.js';
+import { type Origin, parseOrigin } from '../../model/origin.js';
+import type { PoolsStatus } from '../../model/pool-status.js';
+import { crossSiteRefusal, isLoopback, reboundRefusal } from '../browser-guard.js';
+import type { Gateway } from '../gateway.js';
+import { replyWithProblem } from '../problem.js';
+import { statusPage } from './status-page/page.js';
+
+/** What the admin listener can ask of the daemon. */
+export interface Controls {
+  isReady(): boolean;
+  pools(): PoolsStatus;
+  metricsText(): string | Promise<string>;
+  /** Returns what is wrong with the file, if anything. */
+  reload(): string | undefined;
+  warm(origin: Origin, connections: number): Promise<number | Failure>;
+  /** Returns how many connections were retired. */
+  drain(origin: Origin): number;
+}
+
+const ROUTES = 'GET /, /healthz, /readyz, /metrics and /v1/pools; POST /v1/reload, /v1/pools/warm and /v1/pools/drain';
+const TIMEOUT_MS = 10_000;
+
+function refusalOf({ raw, method }: FastifyRequest): Failure | undefined {
+  const { localAddress, remoteAddress } = raw.socket;
+  const changesState = method !== 'GET' && method !== 'HEAD';
+  if (changesState && remoteAddress !== undefined && !isLoopback(remoteAddress)) {
+    return new Failure('http_request_denied', 'Only a caller on loopback or a Unix socket may change the daemon.');
+  }
+  if (!isLoopback(localAddress ?? '')) return undefined;
+  // A link from elsewhere may lead to the status page; the linking page sees nothing of it.
+  const isVisit = !changesState && raw.url === '/' && raw.headers['sec-fetch-mode'] === 'navigate';
+  return reboundRefusal(raw.rawHeaders) ?? (isVisit ? undefined : crossSiteRefusal(raw.rawHeaders, true));
+}
+
+function orderIn(body: unknown): { origin: Origin; connections: number } | Failure {
+  let order: { origin?: unknown; connections?: unknown } | null = null;
+  try {
+    order = JSON.parse(String(body));
+  } catch {}
+  if (typeof order?.origin !== 'string')
+    return badRequest('The body must be JSON, as in {"origin": "https://api.example.com"}.');
+  const { connections = 1 } = order;
+  if (typeof connections !== 'number' || !Number.isInteger(connections) || connections < 1) {
+    return badRequest('connections must be a whole number, 1 or more.');
+  }
+  const origin = parseOrigin(order.origin);
+  return origin instanceof Failure ? origin : { origin, connections };
+}
+
+const text = (reply: FastifyReply, status: number, line: string) =>
+  reply.code(status).type('text/plain').send(`${line}\n`);
+
+export class AdminGateway implements Gateway {
+  readonly #app = Fastify({
+    bodyLimit: 16 * 1024,
+    requestTimeout: TIMEOUT_MS,
+    http: { headersTimeout: TIMEOUT_MS, connectionsCheckingInterval: TIMEOUT_MS / 2 },
+  });
+
+  constructor(controls: Controls) {
+    const app = this.#app;
+    // Whatever the type: `curl -d` calls JSON a form.
+    app.removeAllContentTypeParsers();
+    app.addContentTypeParser('*', { parseAs: 'string' }, (_request, body, done) => done(null, body));
+    app.addHook('onRequest', async (request, reply) => {
+      const refusal = refusalOf(request);
+      reply.headers({ 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' });
+      return refusal && replyWithProblem(reply, refusal);
+    });
+    app.setNotFoundHandler((_request, reply) =>
+      replyWithProblem(reply, badRequest(`This is the admin listener. It has ${ROUTES}.`, 404)),
+    );
+
+    app.get('/', (_request, reply) => {
+      const { html, contentSecurityPolicy } = statusPage();
+      return reply.type('text/html; charset=utf-8').header('content-security-policy', contentSecurityPolicy).send(html);
+    });
+    app.get('/healthz', (_request, reply) => text(reply, 200, 'ok'));
+    app.get('/readyz', (_request, reply) =>
+      controls.isReady() ? text(reply, 200, 'ready') : text(reply, 503, 'not ready'),
+    );
+    app.get('/metrics', async (_request, reply) =>
+      reply.type('text/plain; version=0.0.4; charset=utf-8').send(await controls.metricsText()),
+    );
+    app.get('/v1/pools', () => controls.pools());
+    app.post('/v1/reload', (_request, reply) => {
+      const mistakes = controls.reload();
+      return mistakes === undefined
+        ? { reloaded: true }
+        : replyWithProblem(reply, new Failure('proxy_configuration_error', mistakes, 400));
+    });
+    app.post('/v1/pools/warm', async ({ body }, reply) => {
+      const order = orderIn(body);
+      const open = order instanceof Failure ? order : await controls.warm(order.origin, order.connections);
+      return open instanceof Failure ? replyWithProblem(reply, open) : { open };
+    });
+    app.post('/v1/pools/drain', ({ body }, reply) => {
+      const order = orderIn(body);
+      return order instanceof Failure ? replyWithProblem(reply, order) : { drained: controls.drain(order.origin) };
+    });
+  }
+
+  async start(): Promise<void> {
+    await this.#app.ready();
+    this.#app.server.emit('listening');
+  }
+
+  accept(socket: Socket): void {
+    this.#app.server.emit('connection', socket);
+  }
+
+  async drain(): Promise<void> {}
+
+  close(): void {
+    this.#app.server.closeAllConnections();
+    this.#app.server.close();
+  }
+}

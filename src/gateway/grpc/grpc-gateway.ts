@@ -1,0 +1,77 @@
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type ConnectionInjector, ServerCredentials } from '@grpc/grpc-js';
+import { HealthImplementation } from 'grpc-health-check';
+import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
+import type { CallerConnection } from '../../model/caller.js';
+import { MAX_TIMER_MS } from '../../model/clock.js';
+import type { Gateway, GatewayParts } from '../gateway.js';
+import { createGrpcServer } from './server.js';
+
+/** The client's preface and a SETTINGS frame's header. */
+const HELLO_BYTES = 24 + 9;
+const SERVICES = ['', GatewayService.typeName];
+
+interface Listener {
+  readonly limitsKey: string;
+  readonly injector: ConnectionInjector;
+}
+
+export class GrpcGateway implements Gateway {
+  readonly #health = new HealthImplementation(Object.fromEntries(SERVICES.map((name) => [name, 'SERVING'])));
+  readonly #callers = new Map<
+    number | undefined,
+    { socket: Socket; connection: CallerConnection; listener: Listener }
+  >();
+  #listener: Listener | undefined;
+
+  constructor(private readonly parts: GatewayParts) {}
+
+  async start(): Promise<void> {
+    this.#currentListener();
+  }
+
+  accept(socket: Socket, connection: CallerConnection): void {
+    const listener = this.#currentListener();
+    const { headTimeout } = this.parts.limits();
+    const timer = setTimeout(
+      () => socket.bytesRead >= HELLO_BYTES || socket.destroy(),
+      Math.min(headTimeout, MAX_TIMER_MS),
+    );
+    this.#callers.set(connection.id, { socket, connection, listener });
+    socket.once('close', () => {
+      clearTimeout(timer);
+      this.#callers.delete(connection.id);
+    });
+    socket.allowHalfOpen = false;
+    // All that a call knows of its connection is the peer's address, and a Unix socket has none.
+    Object.defineProperty(socket, 'remotePort', { value: connection.id });
+    listener.injector.injectConnection(socket);
+  }
+
+  async drain(): Promise<void> {
+    for (const name of SERVICES) this.#health.setStatus(name, 'NOT_SERVING');
+    for (const { injector } of new Set([...this.#callers.values()].map(({ listener }) => listener)))
+      injector.drain(MAX_TIMER_MS);
+    while (this.#callers.size > 0) await sleep(50);
+  }
+
+  close(): void {
+    for (const { socket } of this.#callers.values()) socket.destroy();
+  }
+
+  /** grpc-js fixes its limits when a server is made, so after a reload new connections may need another. */
+  #currentListener(): Listener {
+    const { parts } = this;
+    const limits = parts.limits();
+    const limitsKey = `${limits.maxMessageBytes} ${limits.maxConcurrentStreams}`;
+    if (this.#listener?.limitsKey !== limitsKey) {
+      const server = createGrpcServer(
+        { parts, health: this.#health, connectionAt: (id) => this.#callers.get(id)?.connection },
+        limits,
+      );
+      this.#listener = { limitsKey, injector: server.createConnectionInjector(ServerCredentials.createInsecure()) };
+    }
+    return this.#listener;
+  }
+}

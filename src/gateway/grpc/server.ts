@@ -1,0 +1,82 @@
+import { toBinary } from '@bufbuild/protobuf';
+import { FileDescriptorProtoSchema } from '@bufbuild/protobuf/wkt';
+import { Server, ServerInterceptingCall, type ServerInterceptor } from '@grpc/grpc-js';
+import { ReflectionService } from '@grpc/reflection';
+import type { HealthImplementation } from 'grpc-health-check';
+import type { Limits } from '../../config/config.js';
+import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
+import type { CallerConnection } from '../../model/caller.js';
+import type { GatewayParts } from '../gateway.js';
+import { FetchRpc } from './fetch.js';
+import type { Rpc, RpcContext } from './rpc.js';
+import { StreamRpc } from './stream.js';
+import { WarmRpc } from './warm.js';
+import { asBuffer } from './wire-fields.js';
+
+const RPCS: Record<keyof typeof GatewayService.method, new (context: RpcContext) => Rpc> = {
+  fetch: FetchRpc,
+  stream: StreamRpc,
+  warm: WarmRpc,
+};
+
+const METHODS = new Map(
+  GatewayService.methods.map((method) => {
+    const name = `${GatewayService.typeName}/${method.name}`;
+    return [
+      `/${name}`,
+      { name, isUnary: method.methodKind === 'unary', Rpc: RPCS[method.localName as keyof typeof RPCS] },
+    ];
+  }),
+);
+
+/** Keeps grpc-js's own handler from starting on a call that is served here. */
+const ALREADY_SERVED = { start: () => {} };
+
+function addReflection(server: Server): void {
+  const { file, typeName } = GatewayService;
+  const fileDescriptorProtos = [file, ...file.dependencies].map(({ proto }) =>
+    asBuffer(toBinary(FileDescriptorProtoSchema, proto)),
+  );
+  new ReflectionService({
+    [typeName]: { format: 'Protocol Buffer 3 DescriptorProto', type: {}, fileDescriptorProtos },
+  } as never).addToServer(server);
+}
+
+export interface GrpcServerParts {
+  readonly parts: GatewayParts;
+  readonly health: HealthImplementation;
+  /** By the port that the call says it came from. */
+  connectionAt(port: number | undefined): CallerConnection | undefined;
+}
+
+/**
+ * Our methods are served from an interceptor. The streams that grpc-js gives a handler buffer sixteen messages
+ * whatever their size, and would hide the verdict of a message that does not decode.
+ */
+export function createGrpcServer({ parts, health, connectionAt }: GrpcServerParts, limits: Limits): Server {
+  const serve: ServerInterceptor = ({ path }, call) => {
+    const method = METHODS.get(path);
+    const connection = method && connectionAt(call.getConnectionInfo().remotePort);
+    if (!method || !connection) return new ServerInterceptingCall(call);
+    call.start(new method.Rpc({ call, method: method.name, connection, parts }));
+    return new ServerInterceptingCall(call, ALREADY_SERVED);
+  };
+  const server = new Server({
+    interceptors: [serve],
+    'grpc.enable_channelz': 0,
+    'grpc.max_receive_message_length': limits.maxMessageBytes === Infinity ? -1 : limits.maxMessageBytes,
+    'grpc.max_concurrent_streams': limits.maxConcurrentStreams,
+  });
+  for (const [path, { isUnary }] of METHODS) {
+    server.register(
+      path,
+      () => {},
+      asBuffer,
+      (bytes) => bytes,
+      isUnary ? 'unary' : 'bidi',
+    );
+  }
+  health.addToServer(server);
+  addReflection(server);
+  return server;
+}

@@ -1,0 +1,27 @@
+import { create, toBinary } from '@bufbuild/protobuf';
+import { WarmRequestSchema, WarmResponseSchema } from '../../gen/warmline/v1/gateway_pb.js';
+import { Failure } from '../../model/failure.js';
+import { parseOrigin } from '../../model/origin.js';
+import { UnaryRpc } from './rpc.js';
+
+export class WarmRpc extends UnaryRpc {
+  protected run(bytes: Buffer): void {
+    const message = this.decode(WarmRequestSchema, bytes);
+    if (!message) return;
+    const origin = parseOrigin(message.origin);
+    if (origin instanceof Failure) {
+      this.onFailure(origin);
+      return;
+    }
+    const order = {
+      origin,
+      connections: message.connections || 1,
+      caller: this.context.connection.caller,
+      token: this.token,
+    };
+    void this.parts.upstream.warm(order).then((result) => {
+      if (result instanceof Failure) this.onFailure(result);
+      else this.succeed(toBinary(WarmResponseSchema, create(WarmResponseSchema, { openConnections: result })));
+    });
+  }
+}

@@ -1,0 +1,218 @@
+import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
+import type { Socket } from 'node:net';
+import type { CallerConnection } from '../../model/caller.js';
+import type { CallObserver } from '../../model/events.js';
+import { Failure } from '../../model/failure.js';
+import { type Fields, firstValue } from '../../model/fields.js';
+import { Journey, type Request } from '../../model/request.js';
+import { type Control, FINISHED, type Handler, type ResponseHead } from '../../model/response.js';
+import { crossSiteRefusal, reboundRefusal } from '../browser-guard.js';
+import type { GatewayParts } from '../gateway.js';
+import { headText, problemOf } from '../problem.js';
+import { cutShort, splice } from './closing.js';
+import { Prefix } from './prefix.js';
+import { readHead } from './read-head.js';
+import { responseFields } from './response-fields.js';
+import { Upload } from './upload.js';
+
+export interface ForwardHost {
+  readonly socket: Socket;
+  readonly connection: CallerConnection;
+  readonly parts: GatewayParts;
+  /** It came to a loopback listener, which a local browser can reach. */
+  readonly isLocal: boolean;
+  readonly isDraining: boolean;
+}
+
+/** Takes one caller's request upstream, and writes what comes back. */
+export class Forward implements Handler {
+  readonly #observer: CallObserver;
+  readonly #journey: Journey;
+  readonly #isPrefixed: boolean;
+  #request: Request | undefined;
+  #upload: Upload | undefined;
+  #control: Control = FINISHED;
+  #head: ResponseHead | undefined;
+  #timing = false;
+  #status: number | undefined;
+  #bytes = 0;
+  #over = false;
+
+  constructor(
+    private readonly host: ForwardHost,
+    private readonly incoming: IncomingMessage,
+    private readonly response: ServerResponse,
+  ) {
+    const { method = '', url = '', httpVersion, rawHeaders: fields } = incoming;
+    this.#isPrefixed = url.startsWith('/');
+    this.#observer = host.parts.observer.callStarted({
+      rpcMethod: undefined,
+      method,
+      url,
+      httpVersion,
+      fields,
+      connection: host.connection,
+    });
+    this.#journey = new Journey(this.#observer);
+  }
+
+  start(upgrade: string | undefined): void {
+    const { host, incoming } = this;
+    const { rawHeaders } = incoming;
+    // A page cannot send the proxy form.
+    const refusal =
+      host.isLocal && this.#isPrefixed
+        ? (reboundRefusal(rawHeaders) ?? crossSiteRefusal(rawHeaders, false))
+        : undefined;
+    const head = refusal ?? readHead(incoming, host.parts.limits());
+    if (head instanceof Failure) {
+      this.onFailure(head);
+      return;
+    }
+    this.#timing = head.options.timing === true;
+    if (head.body !== 'none')
+      this.#upload = new Upload(incoming, this.response, head, host.parts, (fault) => this.fail(fault));
+    this.#request = {
+      method: incoming.method ?? '',
+      origin: head.location.origin,
+      target: head.location.target,
+      fields: head.fields,
+      body: this.#upload?.body,
+      upgrade,
+      wantsTrailers: head.wantsTrailers,
+      options: head.options,
+      caller: host.connection.caller,
+      token: head.token,
+      journey: this.#journey,
+    };
+    this.#control = host.parts.upstream.send(this.#request, this);
+  }
+
+  onInterim(status: number, reason: string, fields: Fields): void {
+    if (this.incoming.httpVersionMinor > 0) this.host.socket.write(headText(status, reason, fields), 'latin1');
+  }
+
+  onHead(head: ResponseHead): void {
+    this.#head = head;
+    this.#upload?.body.release();
+    // What came with the head leaves with it, but the head waits for nothing.
+    process.nextTick(Forward.#flushHead, this);
+  }
+
+  onData(chunk: Buffer): void {
+    this.#writeHead();
+    this.#bytes += chunk.length;
+    if (!this.response.write(chunk)) this.#control.pause();
+  }
+
+  onEnd(trailers: Fields): void {
+    this.#writeHead();
+    if (trailers.length > 0) this.response.addTrailers(pairsOf(trailers));
+    this.#end(undefined, false);
+    this.response.end();
+  }
+
+  onUpgrade(head: ResponseHead, far: Socket): void {
+    const { socket } = this.host;
+    this.#head = head;
+    this.#status = head.status;
+    const fields = this.#fieldsOf(head);
+    socket.write(
+      headText(head.status, head.reason, head.status === 101 ? ['Connection', 'Upgrade', ...fields] : fields),
+      'latin1',
+    );
+    this.#end(undefined, false);
+    splice(socket, far);
+  }
+
+  onFailure(failure: Failure): void {
+    if (this.#head) {
+      Forward.#flushHead(this);
+      this.#end(failure, false);
+      cutShort(
+        this.host.socket,
+        this.response.chunkedEncoding || firstValue(this.#head.fields, 'content-length') !== undefined,
+      );
+      return;
+    }
+    const { status, fields, body } = problemOf(failure, this.#journey.delivery, !this.#isPrefixed);
+    this.#begin(status, STATUS_CODES[status] ?? '', fields);
+    this.#end(failure, false);
+    this.response.end(body);
+  }
+
+  /** The caller's socket can take more. */
+  onDrain(): void {
+    if (!this.#over) this.#control.resume();
+  }
+
+  /** The fault is the caller's, and shows only after the request has set out. */
+  fail(failure: Failure): void {
+    if (this.#over) return;
+    this.#control.abort();
+    this.response.shouldKeepAlive = false;
+    this.onFailure(failure);
+  }
+
+  cancel(): void {
+    if (this.#over) return;
+    this.#control.abort();
+    this.#end(undefined, true);
+  }
+
+  get isOver(): boolean {
+    return this.#over;
+  }
+
+  static #flushHead(forward: Forward): void {
+    // `flushHeaders` would write the fields as UTF-8.
+    if (!forward.#over && forward.#writeHead()) forward.response.write('', 'latin1');
+  }
+
+  #writeHead(): boolean {
+    const head = this.#head;
+    if (!head || this.#status !== undefined) return false;
+    this.#begin(head.status, head.reason, this.#fieldsOf(head));
+    return true;
+  }
+
+  #begin(status: number, reason: string, fields: string[]): void {
+    this.#status = status;
+    if (this.host.isDraining) this.response.shouldKeepAlive = false;
+    this.response.writeHead(status, reason, fields);
+  }
+
+  #fieldsOf(head: ResponseHead): string[] {
+    const { method, url = '', httpVersionMinor } = this.incoming;
+    const redirected = this.#journey.redirects.length > 0;
+    return responseFields(head, {
+      prefix: this.#isPrefixed
+        ? () => new Prefix(url, this.#request?.origin ?? head.origin, head, redirected)
+        : undefined,
+      redirected,
+      timing: this.#timing,
+      mayChunk: httpVersionMinor > 0 && method !== 'HEAD' && head.status !== 204 && head.status !== 304,
+    });
+  }
+
+  #end(failure: Failure | undefined, cancelled: boolean): void {
+    this.#over = true;
+    this.#upload?.discard();
+    const [status, request, head] = [this.#status, this.#request, this.#head];
+    this.#observer.ended({
+      status,
+      rpcStatus: undefined,
+      failure,
+      cancelled,
+      responseBytes: this.#bytes,
+      request,
+      head,
+    });
+  }
+}
+
+function pairsOf(fields: Fields): [string, string][] {
+  return fields.flatMap((name, index): [string, string][] =>
+    index % 2 === 0 ? [[name, fields[index + 1] as string]] : [],
+  );
+}

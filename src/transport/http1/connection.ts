@@ -1,0 +1,194 @@
+import type { Socket } from 'node:net';
+import { codeOf, type Failure } from '../../model/failure.js';
+import { NO_FIELDS } from '../../model/fields.js';
+import type { CloseReason } from '../../model/pool-status.js';
+import type { Lease, Validation } from '../../pool/ports.js';
+import type { Connection, WireHead, WireListener, WireRequest, WireStream } from '../connection.js';
+import type { ConnectionContext } from '../connection-context.js';
+import { afterPoll, DialledConnection } from '../dialled-connection.js';
+import type { Dialled } from '../dialler.js';
+import { socketFailure } from '../socket-failure.js';
+import type { ParsedHead } from './framing.js';
+import { parseKeepAlive } from './keep-alive.js';
+import { PROBE_LISTENER, PROBE_TIMEOUT_MS, probeRequest } from './probe.js';
+import { encodeHead } from './request-encoder.js';
+import { Http1Stream, isOnlyLineBreaks, type StreamHost } from './stream.js';
+import { shieldWrites } from './write-shield.js';
+
+const TUNNEL_OPEN: WireHead = { status: 200, reason: 'OK', fields: NO_FIELDS, protocol: 'HTTP/1.1', closing: true };
+const RESET_CODES = new Set(['ECONNRESET', 'EPIPE']);
+
+/** An exclusive connection: it carries one exchange at a time, and is watched in between. */
+export class Http1Connection extends DialledConnection implements Connection, StreamHost {
+  readonly shared = false;
+  readonly capacity = 1;
+  readonly socket: Socket;
+  writeError: Error | undefined;
+  #stream: Http1Stream | undefined;
+  #lease: Lease<Connection> | undefined;
+  #onProbed: ((result: Validation) => void) | undefined;
+  #requestsLeft = Infinity;
+  #shielded = false;
+  #handedOver = false;
+
+  /** A `raw` one is only ever handed over as a tunnel, so it is never probed. */
+  constructor(
+    dialled: Dialled,
+    context: ConnectionContext,
+    private readonly raw: boolean,
+  ) {
+    super(dialled, context);
+    this.socket = dialled.socket;
+    this.socket.allowHalfOpen = true;
+    this.socket
+      .on('data', this.#onData)
+      .on('drain', () => this.#stream?.onDrain())
+      .on('end', () => this.#onEnd())
+      .on('error', (error) => this.#onLost(error))
+      .on('close', () => this.#onClose())
+      .resume();
+  }
+
+  get backgroundChecks(): number {
+    return this.#probe ? Infinity : 0;
+  }
+
+  validate(done: (result: Validation) => void): void {
+    const probe = this.#probe;
+    if (!probe) {
+      afterPoll(() => done('alive'));
+      return;
+    }
+    const stream = this.#begin(probeRequest(probe), PROBE_LISTENER);
+    const timer = setTimeout(() => afterPoll(() => stream.abort('timed-out')), PROBE_TIMEOUT_MS);
+    this.#onProbed = (result) => {
+      clearTimeout(timer);
+      done(result);
+    };
+  }
+
+  open(request: WireRequest, listener: WireListener, lease: Lease<Connection>): WireStream | Failure {
+    if (this.closed || this.socket.destroyed) {
+      this.link.close('origin_closed');
+      lease.release('unanswered');
+      return this.terminated('before the request was written');
+    }
+    this.#lease = lease;
+    return request.method === 'CONNECT' ? this.#openTunnel(listener) : this.#begin(request, listener);
+  }
+
+  finish(reason: CloseReason | undefined, head?: ParsedHead): void {
+    const lease = this.#lease;
+    const onProbed = this.#onProbed;
+    this.#stream = this.#lease = this.#onProbed = undefined;
+    this.#requestsLeft--;
+    const spent = head?.keepAlive === undefined ? undefined : this.#heed(head.keepAlive);
+    const closeReason = reason ?? spent ?? (this.#requestsLeft > 0 ? undefined : 'keep_alive_hint');
+    if (onProbed && reason) onProbed('dead');
+    if (closeReason) this.link.close(closeReason);
+    else if (this.socket.isPaused()) this.socket.resume();
+    if (!reason) onProbed?.('exercised');
+    lease?.release(head ? 'answered' : 'unanswered');
+  }
+
+  handOver(kind: 'tunnel' | 'upgrade'): void {
+    this.#handedOver = true;
+    this.#stream = undefined;
+    this.socket.pause().off('data', this.#onData);
+    this.#lease?.handOver(kind);
+  }
+
+  protected hangUp(): void {
+    this.dialled.destroy();
+  }
+
+  get #probe() {
+    return this.raw ? undefined : this.context.settings().pool.probe;
+  }
+
+  #begin(request: WireRequest, listener: WireListener): Http1Stream {
+    const { socket } = this;
+    this.#stream = new Http1Stream(this, request, listener);
+    if (request.body !== 'none') {
+      this.#shield();
+      // A small body that is already here leaves in the same packet as its head.
+      socket.cork();
+      queueMicrotask(() => socket.uncork());
+    }
+    socket.write(encodeHead(request, this.context.origin, this.dialled.forwardProxy), 'latin1');
+    return this.#stream;
+  }
+
+  #openTunnel(listener: WireListener): WireStream {
+    const { socket } = this;
+    this.handOver('tunnel');
+    let aborted = false;
+    process.nextTick(() => {
+      if (aborted) return;
+      if (socket.destroyed) listener.onBroken(this.terminated('before the tunnel was open'), 'not-sent');
+      else listener.onSwitch(TUNNEL_OPEN, socket);
+    });
+    const abort = (): void => {
+      aborted = true;
+      socket.destroy();
+    };
+    return { write: () => false, end() {}, pause() {}, resume() {}, abort };
+  }
+
+  #heed(keepAlive: string): CloseReason | undefined {
+    const { timeoutMs, max } = parseKeepAlive(keepAlive);
+    // Some origins count `max` down, and others repeat the total.
+    if (max !== undefined) this.#requestsLeft = Math.min(this.#requestsLeft, max);
+    if (timeoutMs === 0) return 'keep_alive_hint';
+    if (timeoutMs !== undefined) this.link.announceIdleTimeout(timeoutMs);
+    return undefined;
+  }
+
+  #shield(): void {
+    if (this.#shielded) return;
+    this.#shielded = true;
+    shieldWrites(this.socket, (error) => {
+      this.writeError ??= error;
+      if (this.#handedOver) this.socket.destroy();
+    });
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    if (this.#stream) this.#stream.feed(chunk);
+    else if (this.raw || !isOnlyLineBreaks(chunk)) this.link.close('unexpected_data');
+  };
+
+  #onEnd(): void {
+    const stream = this.#stream;
+    if (!stream?.parser.endsAtClose) {
+      this.#onLost(undefined);
+      return;
+    }
+    // libuv reports a reset that comes with data as a plain end. An empty write brings it to light.
+    this.#shield();
+    this.socket.write('', () =>
+      codeOf(this.writeError) === 'ECONNRESET' ? this.#onLost(this.writeError) : stream.endAtClose(),
+    );
+  }
+
+  #onLost(error: Error | undefined): void {
+    if (this.#handedOver) return;
+    // What was read before a reset may still sit in a paused socket.
+    this.socket.off('data', this.#onData);
+    for (let chunk = this.socket.read(); chunk && this.#stream; chunk = this.socket.read()) this.#stream.feed(chunk);
+    const reason = !error || RESET_CODES.has(codeOf(error) ?? '') ? 'origin_closed' : 'error';
+    this.#stream?.lose(
+      error ? socketFailure(error, this.context.origin) : this.terminated('before any response'),
+      reason,
+    );
+    this.link.close(reason);
+  }
+
+  #onClose(): void {
+    if (!this.#handedOver) this.#onLost(undefined);
+    else {
+      this.dialled.destroy();
+      this.#lease?.release('answered');
+    }
+  }
+}

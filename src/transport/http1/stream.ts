@@ -1,0 +1,188 @@
+import type { Socket } from 'node:net';
+import { type Delivery, Failure } from '../../model/failure.js';
+import type { Fields } from '../../model/fields.js';
+import type { CloseReason } from '../../model/pool-status.js';
+import type { WireListener, WireRequest, WireStream } from '../connection.js';
+import type { ConnectionContext } from '../connection-context.js';
+import type { ParsedHead } from './framing.js';
+import { encodeLastChunk } from './request-encoder.js';
+import { type ParseResult, type ParserEvents, ResponseParser } from './response-parser.js';
+
+/** How much of an abandoned response is worth reading to keep its connection. */
+const DRAIN_BYTES = 64 * 1024;
+const DRAIN_MS = 300;
+
+/** The connection, as one of its exchanges sees it. */
+export interface StreamHost {
+  readonly socket: Socket;
+  readonly context: ConnectionContext;
+  readonly writeError: Error | undefined;
+  /** Ends the exchange. With no `reason` the connection can serve another. */
+  finish(reason: CloseReason | undefined, head?: ParsedHead): void;
+  handOver(kind: 'tunnel' | 'upgrade'): void;
+}
+
+export const isOnlyLineBreaks = (bytes: Buffer): boolean => bytes.every((byte) => byte === 0x0d || byte === 0x0a);
+
+/** One request and its response on an HTTP/1.1 connection. */
+export class Http1Stream implements WireStream, ParserEvents {
+  readonly parser: ResponseParser;
+  #listener: WireListener | undefined;
+  #head: ParsedHead | undefined;
+  #upload: 'open' | 'ended' | 'flushed';
+  #refusedEarly = false;
+  #responseEnded = false;
+  #over = false;
+  #drained = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly host: StreamHost,
+    private readonly request: WireRequest,
+    listener: WireListener,
+  ) {
+    const { context } = host;
+    this.#listener = listener;
+    this.#upload = request.body === 'none' ? 'flushed' : 'open';
+    this.parser = new ResponseParser(request.method, context.limits(), this, context.settings().garbageLines);
+  }
+
+  write(chunk: Buffer): boolean {
+    const { socket, writeError } = this.host;
+    if (this.#over || writeError) return false;
+    if (this.request.body !== 'unknown-length') return socket.write(chunk);
+    socket.cork();
+    socket.write(`${chunk.length.toString(16)}\r\n`, 'latin1');
+    socket.write(chunk);
+    const wantsMore = socket.write('\r\n', 'latin1');
+    socket.uncork();
+    return wantsMore;
+  }
+
+  end(trailers: Fields): void {
+    if (this.#over) return;
+    this.#upload = 'ended';
+    this.host.socket.write(this.request.body === 'unknown-length' ? encodeLastChunk(trailers) : '', 'latin1', () => {
+      if (this.#over) return;
+      this.#upload = 'flushed';
+      if (this.#responseEnded) this.#finish(this.host.writeError ? 'error' : undefined);
+      else this.#listener?.onBodySent();
+    });
+  }
+
+  pause(): void {
+    if (this.#listener) this.host.socket.pause();
+  }
+
+  resume(): void {
+    if (this.#listener) this.host.socket.resume();
+  }
+
+  abort(cause: 'cancelled' | 'timed-out'): void {
+    if (!this.#listener) return;
+    this.#listener = undefined;
+    const worthDraining = cause === 'cancelled' && this.#head && this.#upload !== 'open';
+    if (!worthDraining || this.parser.remaining > DRAIN_BYTES) this.#finish('incomplete_exchange');
+    else {
+      this.#giveUpSoon();
+      this.host.socket.resume();
+    }
+  }
+
+  onDrain(): void {
+    this.#listener?.onDrain();
+  }
+
+  onInterim({ status, reason, fields }: ParsedHead): void {
+    this.#listener?.onInterim(status, reason, fields);
+  }
+
+  onHead(head: ParsedHead): void {
+    this.#head = head;
+    // An origin that refuses a request may not read its body, and would take the rest for the next request.
+    this.#refusedEarly = head.status >= 300 && this.#upload === 'open';
+    this.#listener?.onHead(head);
+  }
+
+  onData(chunk: Buffer): void {
+    if (this.#listener) this.#listener.onData(chunk);
+    else this.#drained += chunk.length;
+  }
+
+  feed(chunk: Buffer): void {
+    const result = this.#responseEnded ? undefined : this.parser.feed(chunk);
+    if (this.#over) return;
+    if (result) this.#conclude(result);
+    else if (this.#responseEnded) this.#finish('unexpected_data');
+    else if (this.#drained > DRAIN_BYTES) this.#finish('incomplete_exchange');
+  }
+
+  /** The origin closed its side in good order, after a body that runs until then. */
+  endAtClose(): void {
+    this.#finish('not_reusable')?.onEnd([]);
+  }
+
+  /** `failure` describes a loss before any response. */
+  lose(failure: Failure, reason: CloseReason): void {
+    if (!this.parser.started) this.#fail(failure, reason, 'maybe-sent');
+    else {
+      const detail = `The connection to ${this.host.context.origin.text} closed before the response was complete.`;
+      this.#fail(new Failure('http_response_incomplete', detail), reason, 'response-started');
+    }
+  }
+
+  #conclude(result: ParseResult): void {
+    const { text } = this.host.context.origin;
+    if (result.kind === 'malformed') {
+      const delivery = this.parser.started ? 'response-started' : 'maybe-sent';
+      this.#fail(new Failure(result.type, `${text} sent ${result.cause}.`), 'error', delivery);
+    } else if (result.kind === 'end') this.#complete(result.trailers, result.rest);
+    else if (this.request.upgrade === undefined) {
+      this.#fail(
+        new Failure('http_protocol_error', `${text} switched protocols unasked.`),
+        'error',
+        'response-started',
+      );
+    } else {
+      this.#over = true;
+      this.host.handOver('upgrade');
+      if (result.rest.length > 0) this.host.socket.unshift(result.rest);
+      this.#takeListener()?.onSwitch(result.head, this.host.socket);
+    }
+  }
+
+  #complete(trailers: Fields, rest: Buffer): void {
+    const listener = this.#takeListener();
+    this.#responseEnded = true;
+    if (this.#head?.closing) this.#finish('not_reusable');
+    else if (rest.length > 0 && !isOnlyLineBreaks(rest)) this.#finish('unexpected_data');
+    else if (this.#upload === 'open' || this.#refusedEarly || this.host.writeError) this.#finish('incomplete_exchange');
+    else if (this.#upload === 'flushed') this.#finish(undefined);
+    else this.#giveUpSoon();
+    listener?.onEnd(trailers);
+  }
+
+  #giveUpSoon(): void {
+    this.#timer ??= setTimeout(() => this.#finish('incomplete_exchange'), DRAIN_MS);
+  }
+
+  #fail(failure: Failure, reason: CloseReason, delivery: Delivery): void {
+    this.#finish(reason)?.onBroken(failure, delivery);
+  }
+
+  /** Returns the listener, if it has yet to hear the end. */
+  #finish(reason: CloseReason | undefined): WireListener | undefined {
+    if (this.#over) return undefined;
+    const listener = this.#takeListener();
+    this.#over = true;
+    if (this.#timer) clearTimeout(this.#timer);
+    this.host.finish(reason, this.#head);
+    return listener;
+  }
+
+  #takeListener(): WireListener | undefined {
+    const listener = this.#listener;
+    this.#listener = undefined;
+    return listener;
+  }
+}

@@ -1,0 +1,180 @@
+import { type ClientHttp2Session, connect } from 'node:http2';
+import { badRequest, codeOf, Failure } from '../../model/failure.js';
+import type { CloseReason } from '../../model/pool-status.js';
+import type { Lease, Validation } from '../../pool/ports.js';
+import type { Connection, WireListener, WireRequest, WireStream } from '../connection.js';
+import type { ConnectionContext } from '../connection-context.js';
+import { afterPoll, DialledConnection } from '../dialled-connection.js';
+import type { Dialled } from '../dialler.js';
+import { socketFailure } from '../socket-failure.js';
+import { requestHeaders } from './headers.js';
+import { Http2Stream, type StreamHost } from './stream.js';
+
+/** Enough for 40 MB/s from 100 ms away. It is also the most that one stalled reader can make us hold. */
+const STREAM_WINDOW_BYTES = 4 * 2 ** 20;
+const CONNECTION_WINDOW_BYTES = 8 * STREAM_WINDOW_BYTES;
+const MAX_STREAMS = 1024;
+const MAX_PING_WAIT_MS = 2000;
+/** gRPC servers hang up on more PINGs than this with no response in between. */
+const PINGS_PER_RESPONSE = 2;
+
+/** A shared connection: it carries as many streams at once as the origin allows. */
+export class Http2Connection extends DialledConnection implements Connection, StreamHost {
+  readonly shared = true;
+  readonly backgroundChecks = PINGS_PER_RESPONSE - 1;
+  capacity = 1;
+  lastStreamId = Infinity;
+  loss: Failure | undefined;
+  readonly #session: ClientHttp2Session;
+  #onSettled: ((failure?: Failure) => void) | undefined;
+  /** Streams that went out beside the PING now under way. The pool sends only repeatable ones so. */
+  #gambles: Set<Http2Stream> | undefined;
+  #pings = 0;
+  #roundTripMs = 0;
+
+  /** `onSettled` is called once the origin's SETTINGS give its stream limit, or the session fails first. */
+  constructor(dialled: Dialled, context: ConnectionContext, onSettled: (failure?: Failure) => void) {
+    super(dialled, context);
+    const { maxHeaderBytes, maxHeaderCount } = context.limits();
+    this.#onSettled = onSettled;
+    this.#session = connect(`${context.origin.scheme}://origin`, {
+      createConnection: () => dialled.socket,
+      // Node's own limits fail without naming a cause, so they are set well above ours.
+      maxHeaderListPairs: 4 * maxHeaderCount,
+      maxSendHeaderBlockLength: 4 * maxHeaderBytes,
+      maxSessionMemory: (2 * MAX_STREAMS * STREAM_WINDOW_BYTES) / 2 ** 20,
+      settings: {
+        enablePush: false,
+        initialWindowSize: STREAM_WINDOW_BYTES,
+        maxHeaderListSize: Math.min(4 * maxHeaderBytes, 2 ** 24 - 1),
+      },
+    });
+    this.#session
+      .on('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(CONNECTION_WINDOW_BYTES))
+      .on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }) => this.#onSettings(maxConcurrentStreams))
+      .on('goaway', (code, lastStreamId) => this.#onGoaway(code, lastStreamId))
+      .on('error', (error) => this.#onLost(error))
+      .on('close', () => this.#onLost(undefined));
+    dialled.socket
+      .prependListener('error', (error) => this.#onLost(error))
+      .prependListener('close', () => this.#onLost(undefined));
+  }
+
+  override get isLeaving(): boolean {
+    return this.closed || this.lastStreamId !== Infinity;
+  }
+
+  open(request: WireRequest, listener: WireListener, lease: Lease<Connection>): WireStream | Failure {
+    try {
+      const headers = requestHeaders(request, this.context.origin);
+      // Without `waitForTrailers`, Node may end a cancelled upload as if it were whole.
+      const options = { endStream: request.body === 'none', waitForTrailers: request.body === 'unknown-length' };
+      const stream = new Http2Stream(this, this.#session.request(headers, options), listener, lease);
+      this.#gambles?.add(stream);
+      return stream;
+    } catch (error) {
+      const callersFault = error instanceof TypeError;
+      if (!callersFault) this.link.retire('goaway');
+      lease.release('unanswered');
+      if (!callersFault) return this.terminated('before the request was written');
+      return badRequest(
+        `${this.context.origin.text} speaks HTTP/2, which cannot carry this request: ${error.message}.`,
+      );
+    }
+  }
+
+  validate(done: (result: Validation) => void): void {
+    const { socket } = this.dialled;
+    const { bytesRead } = socket;
+    if (this.#session.destroyed || this.#session.closed || this.#pings++ >= PINGS_PER_RESPONSE) {
+      setImmediate(done, 'dead');
+      return;
+    }
+    const gambles = new Set<Http2Stream>();
+    this.#gambles = gambles;
+    const conclude = (): void => {
+      if (this.#gambles !== gambles) return;
+      this.#gambles = undefined;
+      clearTimeout(timer);
+      // On a busy connection the answer queues behind data, which is proof enough.
+      const alive = socket.bytesRead > bytesRead;
+      done(alive ? 'alive' : 'dead');
+      if (!alive)
+        for (const stream of gambles) stream.fail(this.terminated('silently: a PING went unanswered'), 'maybe-sent');
+    };
+    const timer = setTimeout(
+      () => afterPoll(conclude),
+      Math.min(MAX_PING_WAIT_MS, 4 * this.#roundTripMs + 400),
+    ).unref();
+    this.#session.ping((error, durationMs) => {
+      if (error) return;
+      this.#roundTripMs = durationMs;
+      conclude();
+    });
+  }
+
+  noteResponse(): void {
+    this.#pings = 0;
+  }
+
+  forget(stream: Http2Stream): void {
+    this.#gambles?.delete(stream);
+  }
+
+  /** For a dial that is given up before the pool has the connection. */
+  discard(): void {
+    this.#onSettled = undefined;
+    this.hangUp();
+  }
+
+  protected hangUp(): void {
+    this.loss ??= this.terminated('before any response');
+    // The session's last frames leave first, and no stream is destroyed inside one of its own callbacks.
+    setImmediate(() => {
+      this.#session.destroy();
+      setImmediate(() => this.dialled.destroy());
+    });
+  }
+
+  #onSettings(maxConcurrentStreams: number): void {
+    this.capacity = Math.max(1, Math.min(maxConcurrentStreams, MAX_STREAMS));
+    if (!this.#onSettled) {
+      this.link.capacityChanged();
+      return;
+    }
+    const { phases, endedAt } = this.dial;
+    const handshakesMs = phases.filter(({ kind }) => kind !== 'dns').map((phase) => phase.endedAt - phase.startedAt);
+    this.#roundTripMs = Math.max(this.context.clock.now() - endedAt, ...handshakesMs);
+    this.#settle(undefined);
+  }
+
+  #onGoaway(code: number, lastStreamId: number): void {
+    this.lastStreamId = Math.min(this.lastStreamId, lastStreamId);
+    if (code !== 0) this.loss ??= this.terminated(`with HTTP/2 error ${code}`);
+    if (this.#onSettled) this.#onLost(undefined);
+    else this.link.retire('goaway');
+  }
+
+  #onLost(error: Error | undefined): void {
+    const { origin } = this.context;
+    if (!error) this.loss ??= this.terminated('before any response');
+    else if (!codeOf(error)?.startsWith('ERR_HTTP2_')) this.loss ??= socketFailure(error, origin);
+    else
+      this.loss ??= new Failure(
+        'http_protocol_error',
+        `${origin.text} does not speak valid HTTP/2. Check its protocol setting.`,
+      );
+    if (this.#onSettled) {
+      this.hangUp();
+      this.#settle(this.loss);
+    }
+    const closedByOrigin: CloseReason = this.lastStreamId === Infinity ? 'origin_closed' : 'goaway';
+    this.link.close(this.loss.type === 'connection_terminated' ? closedByOrigin : 'error');
+  }
+
+  #settle(failure: Failure | undefined): void {
+    const onSettled = this.#onSettled;
+    this.#onSettled = undefined;
+    onSettled?.(failure);
+  }
+}

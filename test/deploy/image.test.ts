@@ -41,7 +41,7 @@ async function setUp(values = {}) {
   const secrets = { api: { 'ca.pem': readFileSync(nginx.caFile), token: 'from-the-secret' } };
   const start = (options) => startPod({ podman, node, chart, secrets, ...options });
   const curl = (...args) => outputOf([...node.launcher, 'curl', '--silent', '--show-error', '--include', ...args]);
-  return { nginx, renderWith, start, curl, fetchThrough: (pod) => curl(`${pod.urlOf('http')}/${nginx.url}/`) };
+  return { node, nginx, renderWith, start, curl, fetchThrough: (pod) => curl(`${pod.urlOf('http')}/${nginx.url}/`) };
 }
 
 test('the image has a numeric user, Node 24, and no development dependency', async () => {
@@ -86,6 +86,27 @@ test('both gateways serve, non-root, read-only and without capabilities', async 
     { nth: '1', authorization: 'Bearer from-the-secret' },
     { nth: '2', authorization: 'Bearer from-the-secret' },
   ]);
+});
+
+test('the image has what telemetry needs: the status page, metrics and OTLP export', async () => {
+  const { node, nginx, start, curl, fetchThrough } = await setUp();
+  const directives = 'location /v1/ { return 200; }';
+  const collector = await startNginx({ tls: undefined, host: node.address, launcher: node.launcher, directives });
+  const chart = await render({
+    otlp: { endpoint: collector.url, sampleRatio: 1 },
+    config: { origins: [{ match: nginx.url, tls: { caFile: '/etc/warmline-secrets/api/ca.pem' } }] },
+    secrets: ['api'],
+    shutdown: { delaySeconds: 0 },
+  });
+  const pod = await start({ chart });
+  await fetchThrough(pod);
+
+  expect(await curl(`${pod.urlOf('admin')}/`)).toMatch(/^HTTP\/1.1 200.*<script/s);
+  expect(await curl(`${pod.urlOf('admin')}/metrics`)).toContain('http_client_request_duration');
+  await pod.terminate();
+  expect(await pod.exitCode()).toBe(0);
+  const targets = (await collector.logged(2)).map(({ target }) => target);
+  expect(targets).toEqual(expect.arrayContaining(['/v1/traces', '/v1/metrics']));
 });
 
 test('a changed ConfigMap is loaded in place, and the connection survives', async () => {

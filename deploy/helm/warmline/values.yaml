@@ -18,9 +18,10 @@ config:
   #   auth: { bearer: { tokenFile: /etc/warmline-secrets/example-api/token } }
   #   callers: [shop/checkout]
   access:
-    allow: [origins]
-    # Name callers by their service-account tokens. Only then does the daemon get a token of its own.
+    # To name callers by their service-account tokens, for which the daemon gets a token of its own:
     # kubernetes: { audience: warmline, node: "${NODE_NAME}" }
+    allow: [origins]
+
 # Secrets in the release's namespace, each mounted at /etc/warmline-secrets/NAME.
 secrets: []
 

@@ -50,7 +50,9 @@ export class Admission<C extends PoolConnection> {
     const { lane } = entry;
     if (ledger.displaced.length > 0) this.#placeDisplaced();
     else if (ledger.starved.size > 0 && this.#yieldToStarved(entry)) return;
-    for (let link = lane.seated.first; link && entry.room > 0 && !entry.needsCheck(ledger.now); ) {
+    const isWanted = lane.seated.size > 0 || entry.isSuspect;
+    if (isWanted && entry.room > 0 && entry.needsCheck(ledger.now)) this.supply.check(entry);
+    for (let link = lane.seated.first; link && entry.room > 0 && !entry.check; ) {
       const waiter = link.value;
       link = link.next;
       if (waiter.accepts(entry)) this.grant(waiter, entry);

@@ -91,7 +91,7 @@ export class EntryLease<C extends PoolConnection> implements Lease<C> {
     if (outcome === 'answered') {
       entry.provenAt = now;
       entry.checksSinceUse = 0;
-    } else if (outcome === 'silent') entry.provenAt = -Infinity;
+    } else if (outcome === 'silent') entry.isSuspect = true;
 
     const overLimit = origin.slots > origin.policy.maxConnections || ledger.slots > ledger.limits.maxConnections;
     const reason = entry.retiring ?? (now >= entry.expiresAt ? 'ttl' : overLimit ? 'capacity' : undefined);

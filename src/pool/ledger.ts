@@ -148,8 +148,9 @@ export class Ledger<C extends PoolConnection> {
 
   unplace(waiter: Waiter<C>): void {
     const { lane, opening } = waiter;
+    if (this.starved.size > 0) this.starved.remove(waiter);
     if (waiter.state === 'queued') {
-      for (const queue of [this.queue, this.starved, lane.queue, lane.origin.queue]) queue.remove(waiter);
+      for (const queue of [this.queue, lane.queue, lane.origin.queue]) queue.remove(waiter);
       if (lane.queue.size === 0) lane.origin.lanesWithQueue.delete(lane);
     } else if (opening) {
       opening.waiters.delete(waiter);
@@ -166,7 +167,6 @@ export class Ledger<C extends PoolConnection> {
   /** Settles a waiter without a lease. With no `failure` it was cancelled. */
   dismiss(waiter: Waiter<C>, failure?: Failure): void {
     this.unplace(waiter);
-    this.starved.remove(waiter);
     waiter.state = 'settled';
     this.stir(waiter.lane.origin);
     if (waiter.lane.isEmpty) this.tendSoon(waiter.lane);

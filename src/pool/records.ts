@@ -94,6 +94,8 @@ export class Entry<C extends PoolConnection> {
   quietSince: number;
   /** When it last showed life. */
   provenAt: number;
+  /** A request timed out on it. */
+  isSuspect = false;
   checksSinceUse = 0;
   check: Opening<C> | undefined;
   retiring: CloseReason | undefined;
@@ -146,7 +148,8 @@ export class Entry<C extends PoolConnection> {
   }
 
   needsCheck(now: number): boolean {
-    return this.check !== undefined || now - this.provenAt > this.lane.origin.policy.validateAfterInactivity;
+    if (this.check || this.isSuspect) return true;
+    return now - this.provenAt > this.lane.origin.policy.validateAfterInactivity;
   }
 }
 

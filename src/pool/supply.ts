@@ -53,6 +53,7 @@ export class Supply<C extends PoolConnection> {
       return;
     }
     entry.provenAt = ledger.now;
+    entry.isSuspect = false;
     if (result === 'exercised') {
       entry.quietSince = ledger.now;
       entry.usage = 'used';

@@ -17,6 +17,10 @@ import { awaitsContinue, wireRequest } from './wire-request.js';
 /** An idle-close 408 was on its way before the request left, so it arrives sooner than this. */
 const CROSSING_408_MS = 1000;
 
+/** HTTP/2 connections whose origin let `Expect` go unanswered, as nginx does. Later uploads hardly wait for it. */
+const ignoringExpect = new WeakSet<Connection>();
+const BRIEF_CONTINUE_MS = 50;
+
 /** One try at a request: lease a connection, send, and watch the timeouts. It reports facts and decides on no retry. */
 export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink, Control {
   readonly target: Target<Connection>;
@@ -74,8 +78,8 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     this.#stream = stream;
     this.#reach(request.method === 'CONNECT' ? 'not-sent' : 'maybe-sent');
     if (!request.body) this.#sentAt = this.#enter('response');
-    else if (awaitsContinue(request)) this.#sentAt = this.#enter('continue');
-    else this.#sentAt = this.#upload();
+    else if (!awaitsContinue(request)) this.#sentAt = this.#upload();
+    else this.#sentAt = this.#enter('continue', ignoringExpect.has(connection) ? BRIEF_CONTINUE_MS : Infinity);
   }
 
   onRefused(failure: Failure): void {
@@ -165,6 +169,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     const phase = this.#phase as Phase;
     const isTotal = site.clock.now() >= request.journey.deadline;
     if (phase === 'continue' && !isTotal) {
+      if (this.#lease?.connection.shared) ignoringExpect.add(this.#lease.connection);
       this.#upload();
       return;
     }
@@ -200,14 +205,12 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     return now;
   }
 
-  #enter(phase: Phase): number {
+  #enter(phase: Phase, atMostMs = Infinity): number {
     const now = this.site.clock.now();
     if (this.#phase === 'over') return now;
     this.#phase = phase;
-    this.#deadline.set(
-      Math.min(now + timeoutOf(phase, this.request, this.site.settings), this.request.journey.deadline),
-      now,
-    );
+    const timeoutMs = Math.min(atMostMs, timeoutOf(phase, this.request, this.site.settings));
+    this.#deadline.set(Math.min(now + timeoutMs, this.request.journey.deadline), now);
     return now;
   }
 

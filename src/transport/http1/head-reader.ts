@@ -38,6 +38,11 @@ export class HeadReader {
     private garbageLines = 0,
   ) {}
 
+  /** Whether anything has been read that is not known to belong to a 1xx. */
+  get mayBeFinal(): boolean {
+    return this.status === 0 ? this.#partial.trim() !== '' : this.status >= 200;
+  }
+
   /** Returns where in `chunk` it stopped. */
   read(chunk: Buffer, from: number): number | Malformed {
     const blank = chunk.indexOf(BLANK_LINE, from);

@@ -28,7 +28,6 @@ export class ResponseParser {
   #reader: HeadReader | undefined;
   #chunks: ChunkReader | undefined;
   #interims = 0;
-  #sawBytes = false;
 
   constructor(
     private readonly method: string,
@@ -39,8 +38,7 @@ export class ResponseParser {
 
   /** Whether part of a final response has been read. */
   get started(): boolean {
-    const status = this.#reader?.status ?? 0;
-    return this.#head !== undefined || status >= 200 || (status === 0 && this.#sawBytes);
+    return this.#head !== undefined || this.#reader?.mayBeFinal === true;
   }
 
   get endsAtClose(): boolean {
@@ -65,7 +63,6 @@ export class ResponseParser {
   #readHead(chunk: Buffer, from: number): number | ParseResult {
     this.#reader ??= new HeadReader('head', this.limits, this.garbageLines);
     const reader = this.#reader;
-    this.#sawBytes ||= chunk.some((byte, index) => index >= from && byte > 0x20);
     const at = reader.read(chunk, from);
     if (at instanceof Malformed || !reader.complete) return at;
     const head = interpretHead(reader, this.method);
@@ -73,7 +70,6 @@ export class ResponseParser {
     this.#reader = undefined;
     if (head.status < 200 && head.status !== 101) {
       if (++this.#interims > MAX_INTERIM_RESPONSES) return new Malformed('too many 1xx responses');
-      this.#sawBytes = false;
       this.events.onInterim(head);
       return at;
     }

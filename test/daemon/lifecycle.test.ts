@@ -1,0 +1,199 @@
+import { once } from 'node:events';
+import { mkdirSync, renameSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import http from 'node:http';
+import net from 'node:net';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { makeCertificate } from '../support/certificates.js';
+import { httpRequest, rawConnection } from '../support/client.js';
+import { startDaemon, startDaemonFor } from '../support/daemon.js';
+import { tempDir, tempFile } from '../support/files.js';
+import { grpcClient } from '../support/grpc.js';
+import { closedPort, serve, startOrigin } from '../support/origin.js';
+import { runCommand, spawnDaemon } from '../support/program.js';
+import { until } from '../support/wait.js';
+
+const post = (daemon, path, body) => daemon.admin(path, { method: 'POST', body: JSON.stringify(body) });
+
+describe('listeners', () => {
+  test('Unix sockets get their mode; a live one is left alone and a stale one replaced', async () => {
+    const origin = await startOrigin();
+    const dir = tempDir();
+    const listen = Object.fromEntries(['http', 'grpc', 'admin'].map((name) => [name, `unix:${dir}/${name}`]));
+    const first = await spawnDaemon({ listen });
+    const second = await runCommand(['serve', '--config', first.file]);
+    expect([second.code, second.err]).toEqual([
+      1,
+      `Cannot listen on unix:${dir}/http (listen.http): it is already in use.\n`,
+    ]);
+    expect((await httpRequest(`${dir}/http`, origin.url)).body).toBe('ok');
+    first.child.kill('SIGKILL');
+    await first.child.exited;
+    await spawnDaemon({ listen });
+    expect(statSync(`${dir}/grpc`).mode & 0o777).toBe(0o600);
+    expect((await grpcClient(`${dir}/grpc`).fetch({ url: origin.url })).status).toBe(200);
+    expect((await httpRequest(`${dir}/admin`, '/v1/reload', { method: 'POST' })).status).toBe(200);
+  });
+
+  test('a port in use is one line and exit code 1; a bad file is exit code 2', async () => {
+    const { port } = await serve(net.createServer());
+    const env = { WARMLINE_LISTEN_HTTP: 'off', WARMLINE_LISTEN_GRPC: `127.0.0.1:${port}` };
+    expect(await runCommand(['serve'], { env })).toMatchObject({
+      code: 1,
+      err: expect.stringMatching(/^Cannot listen.*listen.grpc.*in use.\n$/),
+    });
+    const bad = await runCommand(['serve'], { env: { WARMLINE_CONFIG: tempFile('defaults:\n  pol: {}\n') } });
+    expect(bad).toMatchObject({ code: 2, err: expect.stringMatching(/:2:.*pool/) });
+  });
+
+  test("callers' connections are bounded, with a clear answer", async () => {
+    const origin = await startOrigin();
+    const daemon = await startDaemon({ limits: { maxCallerConnections: 2 } });
+    const held = [1, 2].map(() => rawConnection(daemon.ports.http));
+    await Promise.all(held.map((socket) => once(socket, 'connect')));
+    expect((await daemon.send(origin.url)).json()).toMatchObject({ status: 503, delivery: 'not-sent' });
+    held[0].destroy();
+    await until(async () => (await daemon.send(origin.url)).status === 200);
+  });
+
+  test('short of file descriptors, it sheds callers and stays healthy', async () => {
+    const origin = await startOrigin();
+    const { ports, send } = await spawnDaemon({}, { prefix: ['sh', '-c', 'ulimit -n 160 && exec "$@"', 'sh'] });
+    const flood = Array.from({ length: 300 }, () => rawConnection(ports.http));
+    await until(() => flood.some(({ received }) => received.includes('limit on open files')));
+    expect((await httpRequest(ports.admin, '/healthz')).status).toBe(200);
+    for (const socket of flood) socket.destroy();
+    await until(async () => (await send(origin.url).catch(() => ({}))).status === 200);
+  });
+});
+
+describe('admin', () => {
+  test('warms and drains an origin', async () => {
+    const origin = await startOrigin();
+    const daemon = await startDaemon();
+    expect((await post(daemon, '/v1/pools/warm', { origin: origin.url, connections: 2 })).json()).toEqual({ open: 2 });
+    expect((await post(daemon, '/v1/pools/drain', { origin: origin.url })).json()).toEqual({ drained: 2 });
+    expect(await daemon.pool(origin.url)).toMatchObject({ open: 0, floor: 0, closed: { drained: 2 } });
+    for (const body of [null, { origin: 'x' }, { origin: origin.url, connections: 0 }]) {
+      expect((await post(daemon, '/v1/pools/warm', body)).status).toBe(400);
+    }
+  });
+
+  test('an origin that never shakes hands, and no predecessor, still let it turn ready', async () => {
+    const mute = await serve(net.createServer(), 'https');
+    const daemon = await startDaemonFor(
+      mute,
+      { pool: { minIdle: 1 } },
+      { warmFrom: `http://127.0.0.1:${await closedPort()}` },
+    );
+    expect([(await daemon.admin('/readyz')).status, (await daemon.pools()).total.connecting]).toEqual([200, 1]);
+  });
+});
+
+describe('reload', () => {
+  test('keeps connections whose route is the same, and retires the others', async () => {
+    const [kept, moved] = [await startOrigin(), await startOrigin()];
+    const daemon = await startDaemon();
+    await Promise.all([daemon.send(kept.url), daemon.send(moved.url)]);
+    daemon.rewrite({
+      origins: [
+        { match: kept.url, pool: { maxConnections: 7 } },
+        { match: moved.url, socket: { localAddress: '127.0.0.9' } },
+      ],
+    });
+    expect((await post(daemon, '/v1/reload')).status).toBe(200);
+    expect(await daemon.pool(kept.url)).toMatchObject({ open: 1, limit: 7, closed: {} });
+    expect((await daemon.pool(moved.url)).closed).toEqual({ config_changed: 1 });
+  });
+
+  test.each([
+    ['an empty file', (daemon) => writeFileSync(daemon.file, ''), 'empty'],
+    ['a new listener', (daemon) => daemon.rewrite({ listen: { grpc: 'off' } }), 'restart'],
+    ['a mistake', (daemon) => daemon.rewrite({ limits: { maxQueued: 'many' } }), 'limits.maxQueued'],
+  ])('%s changes nothing, and says why', async (_, spoil, cause) => {
+    const origin = await startOrigin();
+    const daemon = await startDaemonFor(origin, { headers: { request: { set: { 'x-kept': '1' } } } });
+    spoil(daemon);
+    expect((await post(daemon, '/v1/reload')).json().detail).toContain(cause);
+    await daemon.send(origin.url);
+    expect(origin.requests[0].headers['x-kept']).toBe('1');
+    expect(daemon.logs.at(-1).mistakes).toContain(cause);
+    expect((await daemon.admin('/metrics')).body).toMatch(/^warmline_config_reloads_total\{.*fail.*\} 1$/m);
+  });
+
+  test("follows Kubernetes' symlink swap of a client certificate, and keeps the old pair if the new is broken", async () => {
+    const [server, first, second] = [makeCertificate(), makeCertificate(['first']), makeCertificate(['second'])];
+    const answer = ({ socket }, response) => response.end(socket.getPeerCertificate().subjectaltname);
+    const origin = await startOrigin(answer, { tls: { ...server, requestCert: true, ca: [first.cert, second.cert] } });
+    const dir = tempDir();
+    const mount = (version, pair) => {
+      mkdirSync(`${dir}/${version}`);
+      for (const name of ['cert', 'key']) writeFileSync(`${dir}/${version}/${name}`, pair[name]);
+      symlinkSync(version, `${dir}/..data_tmp`);
+      renameSync(`${dir}/..data_tmp`, `${dir}/..data`);
+    };
+    mount('v1', first);
+    for (const name of ['cert', 'key']) symlinkSync(`..data/${name}`, `${dir}/${name}`);
+    const daemon = await startDaemonFor(origin, {
+      tls: { caFile: server.certFile, certFile: `${dir}/cert`, keyFile: `${dir}/key` },
+    });
+    const identity = async () => (await daemon.send(origin.url)).body;
+    mount('v2', { cert: second.cert, key: first.key });
+    await until(() => daemon.logs.some(({ mistakes }) => mistakes));
+    expect(await identity()).toBe('DNS:first');
+    mount('v3', second);
+    await until(async () => (await identity()) === 'DNS:second');
+  });
+
+  test('SIGHUP reloads', async () => {
+    const { child } = await spawnDaemon();
+    child.kill('SIGHUP');
+    await until(() => child.out.includes('configuration reloaded'));
+    expect(child.exitCode).toBeNull();
+  });
+});
+
+describe('shutdown', () => {
+  test('announces the close, finishes what runs through both gateways, and exits 0', async () => {
+    const held = [];
+    const origin = await startOrigin(({ url }, response) => (url === '/slow' ? held.push(response) : response.end()));
+    const { child, ports, send } = await spawnDaemon();
+    const agent = new http.Agent({ keepAlive: true });
+    onTestFinished(() => agent.destroy());
+    await send(origin.url, { agent });
+    const running = [send(`${origin.url}/slow`), grpcClient(ports.grpc).fetch({ url: `${origin.url}/slow` })];
+    await until(() => held.length === 2);
+    child.kill('SIGTERM');
+    await until(async () => (await httpRequest(ports.admin, '/readyz')).status === 503);
+    expect((await send(origin.url, { agent })).headers.connection).toBe('close');
+    for (const response of held) response.end('done');
+    expect((await Promise.all(running)).map(({ status }) => status)).toEqual([200, 200]);
+    expect(await child.exited).toBe(0);
+  });
+
+  test('stays ready through the delay', async () => {
+    const origin = await startOrigin();
+    const { child, ports, send } = await spawnDaemon({ shutdown: { delay: '1m' } });
+    child.kill('SIGTERM');
+    await until(() => child.out.includes('shutting down'));
+    expect([(await httpRequest(ports.admin, '/readyz')).status, (await send(origin.url)).status]).toEqual([200, 200]);
+  });
+
+  test('cuts what outlasts the grace, visibly', async () => {
+    const origin = await startOrigin((_request, response) => response.write('endless'));
+    const { child, send } = await spawnDaemon({ shutdown: { grace: '100ms' } });
+    const answer = await send(origin.url, { onResponse: () => child.kill('SIGTERM') });
+    expect([answer.complete, await child.exited]).toEqual([false, 0]);
+  });
+
+  test('a successor takes over the pools and what was learned, within its own rules', async () => {
+    const [origin, forbidden] = [await startOrigin(undefined, { keepAliveTimeout: 20_000 }), await startOrigin()];
+    const old = await startDaemon();
+    await Promise.all([old.send(origin.url), old.send(forbidden.url)]);
+    const next = await startDaemon({
+      warmFrom: `http://127.0.0.1:${old.ports.admin}`,
+      access: { allow: [origin.url] },
+    });
+    expect(await next.pool(origin.url)).toMatchObject({ idle: 1, idleTimeout: { ms: 20_000, source: 'announced' } });
+    expect(forbidden.sockets).toHaveLength(1);
+  });
+});

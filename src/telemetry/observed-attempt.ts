@@ -42,8 +42,10 @@ export class ObservedAttempt implements AttemptObserver {
 
   ended(head: ResponseHead | undefined, failure: Failure | undefined): void {
     const { request, resends, parent } = this;
-    const [startedAt, endedAt] = [this.#startedAt, this.sinks.clock.now()];
-    const [context, lease] = [this.#context, this.#lease];
+    const startedAt = this.#startedAt;
+    const endedAt = this.sinks.clock.now();
+    const context = this.#context;
+    const lease = this.#lease;
     if (!lease) this.#metrics.waitedInVain(endedAt - startedAt);
     this.#metrics.attemptEnded(request.method, head, failure, endedAt - startedAt);
     if (parent && context && isSampled(context)) {

@@ -83,6 +83,16 @@ test('a collector that hangs holds up neither requests nor shutdown', async () =
   expect(problemsOf(daemon)).toContainEqual(expect.objectContaining({ msg: expect.stringContaining('in time') }));
 });
 
+test.each(['destroy', 'pause'])('the daemon serves and stops when its log reader should %s', async (action) => {
+  const origin = await startOrigin();
+  const daemon = await startBuiltDaemon({}, { log: { access: true } });
+  daemon.child.stdout[action]();
+  for (let i = 0; i < 300; i++) expect((await daemon.send(`${origin.url}/${'p'.repeat(2000)}`)).status).toBe(200);
+  daemon.child.kill('SIGTERM');
+  await until(() => daemon.child.exitCode !== null);
+  expect(daemon.child.exitCode).toBe(0);
+});
+
 test('a collector that is down is logged as JSON, without its key', async () => {
   const origin = await startOrigin();
   const daemon = await startBuiltDaemon({

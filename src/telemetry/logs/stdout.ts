@@ -31,6 +31,8 @@ export class Stdout {
   /** `onDropped` is called once the reader has caught up. */
   constructor(onDropped: (lines: number) => void) {
     this.#onDropped = onDropped;
+    // Whatever else writes there, a console exporter for one, must not crash the daemon once the reader has gone.
+    process.stdout.on('error', () => {});
     process.on('exit', () => this.#finish());
   }
 

@@ -25,7 +25,7 @@ function describe({ kind, peer }: DialPhase, dial: DialReport): [name: string, a
   }
 }
 
-export const peerAttributes = ({ peerAddress, peerPort }: DialReport): Labels =>
+const peerAttributes = ({ peerAddress, peerPort }: DialReport): Labels =>
   peerAddress === '' ? {} : { 'network.peer.address': peerAddress, 'network.peer.port': peerPort };
 
 /** Makes each dial a trace of its own. */

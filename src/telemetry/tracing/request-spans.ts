@@ -8,7 +8,7 @@ import { type Labels, OTHER } from '../metrics/series.js';
 import { clientErrorType, httpServerLabels, rpcServerLabels, rpcStatusOf, VERSION_OF } from '../outcome.js';
 import { clipped, redactedCallTarget, redactedUrl } from '../redact.js';
 import { childOf, newSpanId, newTraceId, SAMPLED, type TraceContext } from './context.js';
-import { DialTraces, peerAttributes } from './dial-traces.js';
+import { DialTraces } from './dial-traces.js';
 import type { Tracer } from './span.js';
 
 const MAX_TEXT_LENGTH = 256;
@@ -56,61 +56,63 @@ export class RequestSpans {
     return { traceId, spanId: newSpanId(), flags, state: parent?.state };
   }
 
-  callEnded({ start, end, callerName, ...span }: EndedCall): void {
+  // The literals below have no spreads, which are slow at this size.
+
+  callEnded({ start, end, callerName, context, parent, startedAt, endedAt }: EndedCall): void {
     const { request, failure } = end;
     const rpc = start.rpcMethod === undefined ? undefined : rpcServerLabels(start.rpcMethod, rpcStatusOf(end));
-    this.tracer.write({
-      ...span,
-      name: rpc?.['rpc.method'] ?? this.#nameOf(start.method),
-      kind: 'server',
-      attributes: {
-        ...(rpc ?? this.#httpServerAttributes(start, end)),
-        'client.address': start.connection.address,
-        'network.peer.address': start.connection.address,
-        'network.peer.port': start.connection.port,
-        'user_agent.original': text(firstValue(start.fields, 'user-agent')),
-        'warmline.caller': text(callerName),
-        'warmline.origin': request?.origin.text,
-        'warmline.failure': failure?.type,
-        'warmline.delivery': failure && (request?.journey.delivery ?? 'not-sent'),
-        'warmline.cancelled': end.cancelled || undefined,
-      },
-      errorMessage: failure?.detail,
+    const name = rpc?.['rpc.method'] ?? this.#nameOf(start.method);
+    const attributes = Object.assign(rpc ?? this.#httpServerAttributes(start, end), {
+      'client.address': start.connection.address,
+      'network.peer.address': start.connection.address,
+      'network.peer.port': start.connection.port,
+      'user_agent.original': text(firstValue(start.fields, 'user-agent')),
+      'warmline.caller': text(callerName),
+      'warmline.origin': request?.origin.text,
+      'warmline.failure': failure?.type,
+      'warmline.delivery': failure && (request?.journey.delivery ?? 'not-sent'),
+      'warmline.cancelled': end.cancelled || undefined,
     });
+    const errorMessage = failure?.detail;
+    this.tracer.write({ name, kind: 'server', context, parent, startedAt, endedAt, attributes, errorMessage });
   }
 
-  attemptEnded({ request, resends, lease, head, failure, ...span }: EndedAttempt): void {
-    const server = { 'server.address': request.origin.host, 'server.port': request.origin.port };
-    if (!lease || lease.waitedMs > 0) {
-      this.tracer.write({
-        ...span,
-        name: 'wait_for_connection',
-        kind: 'internal',
-        context: childOf(span.parent),
-        endedAt: lease ? Math.min(span.startedAt + lease.waitedMs, span.endedAt) : span.endedAt,
-        attributes: { ...server, 'error.type': lease ? undefined : failure?.type },
-        errorMessage: failure?.detail,
-      });
-    }
+  attemptEnded(attempt: EndedAttempt): void {
+    const { request, lease, head, failure, context, parent, startedAt, endedAt } = attempt;
+    if (!lease || lease.waitedMs > 0) this.#waited(attempt);
+    const attributes = {
+      'http.request.method': this.methods.labelOf(request.method),
+      'http.request.method_original': this.#unknownMethod(request.method),
+      'server.address': request.origin.host,
+      'server.port': request.origin.port,
+      'url.full': redactedUrl(request),
+      'http.request.resend_count': attempt.resends || undefined,
+      'http.response.status_code': head?.status,
+      'network.protocol.version': head && VERSION_OF[head.connection.protocol],
+      'network.peer.address': lease?.dial.peerAddress,
+      'network.peer.port': lease?.dial.peerPort,
+      'warmline.connection.id': lease?.dial.connectionId,
+      'warmline.connection.warm': lease?.warm,
+      'warmline.time_to_first_byte': head && head.connection.firstByteMs / 1000,
+      'error.type': clientErrorType(head?.status, failure),
+    };
+    const name = this.#nameOf(request.method);
+    const link = lease && this.dials.linkTo(lease.dial);
+    const errorMessage = failure?.detail;
+    this.tracer.write({ name, kind: 'client', context, parent, startedAt, endedAt, attributes, errorMessage, link });
+  }
+
+  #waited({ request: { origin }, lease, failure, parent, startedAt, endedAt }: EndedAttempt): void {
+    const errorType = lease ? undefined : failure?.type;
     this.tracer.write({
-      ...span,
-      name: this.#nameOf(request.method),
-      kind: 'client',
-      attributes: {
-        ...this.#methodAttributes(request.method),
-        ...server,
-        'url.full': redactedUrl(request),
-        'http.request.resend_count': resends || undefined,
-        'http.response.status_code': head?.status,
-        'network.protocol.version': head && VERSION_OF[head.connection.protocol],
-        ...(lease && peerAttributes(lease.dial)),
-        'warmline.connection.id': lease?.dial.connectionId,
-        'warmline.connection.warm': lease?.warm,
-        'warmline.time_to_first_byte': head && head.connection.firstByteMs / 1000,
-        'error.type': clientErrorType(head?.status, failure),
-      },
+      name: 'wait_for_connection',
+      kind: 'internal',
+      context: childOf(parent),
+      parent,
+      startedAt,
+      endedAt: lease ? Math.min(startedAt + lease.waitedMs, endedAt) : endedAt,
+      attributes: { 'server.address': origin.host, 'server.port': origin.port, 'error.type': errorType },
       errorMessage: failure?.detail,
-      link: lease && this.dials.linkTo(lease.dial),
     });
   }
 
@@ -118,22 +120,17 @@ export class RequestSpans {
     return this.methods.labelOf(method) === OTHER ? 'HTTP' : method;
   }
 
-  #methodAttributes(method: string): Labels {
-    const label = this.methods.labelOf(method);
-    return {
-      'http.request.method': label,
-      'http.request.method_original': label === method ? undefined : text(method),
-    };
+  #unknownMethod(method: string): string | undefined {
+    return this.methods.labelOf(method) === method ? undefined : text(method);
   }
 
   #httpServerAttributes(start: CallStart, end: CallEnd): Labels {
     const [path, query] = redactedCallTarget(start, end.request).replace(SCHEME_AND_AUTHORITY, '').split('?');
-    return {
-      ...httpServerLabels(start.method, end),
-      ...this.#methodAttributes(start.method),
+    return Object.assign(httpServerLabels(this.methods.labelOf(start.method), end), {
+      'http.request.method_original': this.#unknownMethod(start.method),
       'url.path': path || '/',
       'url.query': query,
       'network.protocol.version': start.httpVersion,
-    };
+    });
   }
 }

@@ -60,6 +60,7 @@ export async function startBuiltDaemon(env = {}, config = {}) {
   }, 20_000);
   return {
     admin,
+    child,
     output,
     send: (url, options) => httpRequest(sockets.http, url, options),
     fetch: (request, metadata) => grpcFetch(listen.grpc, request, metadata),

@@ -1,8 +1,16 @@
 #!/usr/bin/env node
+import { createRequire } from 'node:module';
 import { Command, CommanderError, Option } from 'commander';
 import { VERSION } from '../daemon/version.js';
 
 const BAD_USAGE = 2;
+
+/** `import` opens hundreds of files at once, which is slower and fails under a low limit on open files. */
+async function loadServe(): Promise<typeof import('./serve.js')> {
+  return 'require_module' in process.features && process.features.require_module
+    ? createRequire(import.meta.url)('./serve.js')
+    : import('./serve.js');
+}
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
@@ -29,7 +37,7 @@ async function run(): Promise<number> {
     .command('serve')
     .description('run the daemon')
     .addOption(new Option('-c, --config <file>', 'YAML or JSON; with none, the defaults').env('WARMLINE_CONFIG'))
-    .action(async ({ config }) => finish((await import('./serve.js')).serve(config || undefined)));
+    .action(async ({ config }) => finish((await loadServe()).serve(config || undefined)));
   program
     .command('check')
     .description('validate a configuration file, and print the settings in force')
@@ -71,6 +79,8 @@ async function run(): Promise<number> {
   }
 }
 
+// A reader that leaves early, as `head` does, is no failure.
+process.stdout.on('error', () => {});
 process.exitCode = await run();
 // What a command leaves behind, such as an exporter that hangs, must not keep the process alive.
 process.stdout.write('', () => setTimeout(() => process.exit(), 200).unref());

@@ -40,8 +40,6 @@ export async function status(options: { admin: string; watch?: boolean; json?: b
     console.error(answer);
     return 1;
   }
-  // A reader that leaves early, as `head` does, is no failure; `print` notices it.
-  process.stdout.on('error', () => {});
   if (!watch) await print(`${json ? JSON.stringify(answer, null, 2) : statusLines(answer).join('\n')}\n`);
   while (watch && (await showUpdate(admin, json, answer))) {
     await sleep(WATCH_INTERVAL_MS);

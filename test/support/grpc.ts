@@ -8,8 +8,8 @@ export const header = (name, value) => ({ name, content: { case: 'value', value 
 export const verdictOf = (error) => ({
   code: error.code,
   detail: error.details,
-  error: error.metadata.get('warmline-error')[0],
-  delivery: error.metadata.get('warmline-delivery')[0],
+  error: error.metadata?.get('warmline-error')[0],
+  delivery: error.metadata?.get('warmline-delivery')[0],
 });
 
 /** A gRPC client on a connection of its own. */

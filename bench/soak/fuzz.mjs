@@ -1,0 +1,97 @@
+import { ResponseParser } from '../../dist/transport/http1/response-parser.js';
+
+const OK = 'HTTP/1.1 200 OK\r\n';
+const CHUNKED = `${OK}Transfer-Encoding: chunked\r\n\r\n`;
+const WORDS = [
+  OK,
+  CHUNKED,
+  'HTTP/1.0 204 \n',
+  'HTTP/1.1 103 x\r\n\r\n',
+  'Content-Length:',
+  'Connection: a,',
+  'a: b\r\n',
+  '\r\n',
+  '\r\n',
+  '\n',
+  '\r',
+  ' ',
+  '\t',
+  ':',
+  ';',
+  ',',
+  '0',
+  '5',
+  'ff',
+  '1\r\nx\r\n',
+  '0\r\n',
+];
+
+/** Inputs that make a careless parser read the same bytes again and again: a start, and what repeats. */
+const SHAPES = [
+  ['', '\r\n'],
+  ['', 'junk\n'],
+  ['HTTP/1.1', ' '],
+  [`${OK}a:`, ' '],
+  [`${OK}a: b\r\n`, ' c\r\n'],
+  [OK, 'a: b\n'],
+  [OK, 'Content-Length: 1, 1\r\n'],
+  [`${OK}Connection: `, 'a, '],
+  [CHUNKED, '1\r\nx\r\n'],
+  [`${CHUNKED}0\r\n`, 'a: b\r\n'],
+];
+const UNLIMITED = { maxHeaderBytes: 2 ** 30, maxHeaderCount: 2 ** 30 };
+const QUIET = { onInterim() {}, onHead() {}, onData() {} };
+const GROWTH = 16;
+
+function feed(parser, bytes, pieceBytes) {
+  for (let at = 0; at < bytes.length; at += pieceBytes) {
+    const result = parser.feed(bytes.subarray(at, at + pieceBytes));
+    if (result) return result.kind;
+  }
+  return 'more';
+}
+
+function fastestMs([start, unit], size, pieceBytes) {
+  const bytes = Buffer.from(`${start}${unit.repeat(size / unit.length)}\r\n\r\n`, 'latin1');
+  const once = () => {
+    const startedAt = performance.now();
+    feed(new ResponseParser('GET', UNLIMITED, QUIET, Infinity), bytes, pieceBytes);
+    return performance.now() - startedAt;
+  };
+  return Math.min(once(), once(), once());
+}
+
+export function fuzz(plan, ledger, cases) {
+  const outcomes = new Map();
+  for (let id = 0; id < cases; id++) {
+    const noise = plan.body(id, 'fuzz').subarray(0, 24);
+    const text = [
+      id % 2 ? CHUNKED : OK,
+      ...Array.from(noise, (byte, at) =>
+        byte < 224 ? WORDS[byte % WORDS.length] : String.fromCharCode(noise[at >> 1]),
+      ),
+    ]
+      .slice(id % 5 === 0 ? 1 : 0)
+      .join('');
+    try {
+      const parser = new ResponseParser('GET', { maxHeaderBytes: 256, maxHeaderCount: 6 }, QUIET, id % 3);
+      ledger.count(outcomes, feed(parser, Buffer.from(text, 'latin1'), 1 + (id % 97)));
+    } catch (error) {
+      ledger.require(false, `the parser threw ${error.message} on ${JSON.stringify(text)}`);
+    }
+  }
+  let worst = 0;
+  for (const shape of SHAPES) {
+    for (const pieceBytes of [3, Infinity]) {
+      const growth =
+        fastestMs(shape, GROWTH * 2 ** 15, pieceBytes) / Math.max(0.05, fastestMs(shape, 2 ** 15, pieceBytes));
+      // Quadratic time would grow 256 times.
+      ledger.require(
+        growth < 6 * GROWTH,
+        `${GROWTH} times the input took ${growth.toFixed(0)} times as long for ${JSON.stringify(shape)}`,
+      );
+      worst = Math.max(worst, growth);
+    }
+  }
+  return `${cases} inputs (${[...outcomes].map(([kind, count]) => `${count} ${kind}`).join(', ')}); ${GROWTH} times the input took at most ${worst.toFixed(0)} times as long`;
+}

@@ -34,7 +34,7 @@ function showCertificates(pem: string): string {
 }
 
 function showAuth(auth: Auth): Mapping {
-  return { [auth.scheme]: 'token' in auth ? { tokenFile: HIDDEN } : { username: auth.username, passwordFile: HIDDEN } };
+  return { [auth.scheme]: 'token' in auth ? { tokenFile: HIDDEN } : { username: HIDDEN, passwordFile: HIDDEN } };
 }
 
 function showRules({ set, add, remove }: HeaderRules): Mapping {

@@ -20,6 +20,11 @@ export async function serve(file: string | undefined): Promise<number> {
   process.on('SIGHUP', () => void starting.then((daemon) => daemon.reload()));
   try {
     const daemon = await starting;
+    // A crash would cut every call on the node. Whatever a fault here leaves hanging, its timeouts will free.
+    process.on('uncaughtException', ({ name, stack = '' }) => {
+      // The message may quote a request.
+      daemon.log.error({ name, at: stack.split('\n').filter((line) => /^\s+at /.test(line)) }, 'internal error');
+    });
     await stopRequested;
     await daemon.stop();
     return 0;

@@ -1,5 +1,6 @@
+import { makeOrigin, type Origin } from '../model/origin.js';
 import type { Config } from './config.js';
-import { formatPattern, matchesPattern, type ResolvedOrigin } from './match.js';
+import { formatPattern, matchesPattern, type ResolvedOrigin, resolveOrigin } from './match.js';
 
 export type AccessVerdict = { allowed: true } | { allowed: false; reason: string };
 
@@ -19,9 +20,30 @@ export function originVerdict({ access }: Config, { origin, entry }: ResolvedOri
 /** Judges `access.allow` and the entry's `callers`. */
 export function accessVerdict(config: Config, resolved: ResolvedOrigin, callerName: string): AccessVerdict {
   const verdict = originVerdict(config, resolved);
-  const { origin, entry } = resolved;
-  if (!verdict.allowed || !entry?.callers || entry.callers.some((each) => namesCaller(each, callerName)))
-    return verdict;
+  return verdict.allowed ? callerVerdict(resolved, callerName) : verdict;
+}
+
+/** A tunnel can carry either scheme, so `access.allow` may name either, and the `callers` of both hold. */
+export function tunnelVerdict(config: Config, { lookupName, port }: Origin, callerName: string): AccessVerdict {
+  const forms = (['https', 'http'] as const).map((scheme) => {
+    const origin = makeOrigin(scheme, lookupName, port);
+    const resolved = resolveOrigin(config, origin);
+    // An entry that upgrades port 80 gives no leave to reach it, but its callers hold.
+    return {
+      resolved,
+      exact: resolved.origin.text === origin.text ? resolved : { ...resolved, origin, entry: undefined },
+    };
+  });
+  const listings = forms.map(({ exact }) => originVerdict(config, exact));
+  const verdicts = [
+    listings.find(({ allowed }) => allowed) ?? listings[0],
+    ...forms.map(({ resolved }) => callerVerdict(resolved, callerName)),
+  ];
+  return verdicts.find((verdict) => !verdict?.allowed) ?? ALLOWED;
+}
+
+function callerVerdict({ origin, entry }: ResolvedOrigin, callerName: string): AccessVerdict {
+  if (!entry?.callers || entry.callers.some((each) => namesCaller(each, callerName))) return ALLOWED;
   const remedy = `add it to callers in the origins entry for ${formatPattern(entry.match)}`;
   return { allowed: false, reason: `The caller ${callerName} may not use ${origin.text}; ${remedy}.` };
 }

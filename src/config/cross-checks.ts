@@ -13,7 +13,8 @@ export function crossCheck(config: Config, findings: Findings): void {
   checkDefaults(config, findings);
   for (const [i, entry] of config.origins.entries()) {
     const at = ['origins', i];
-    if (entry.settings.pool !== config.defaults.pool) checkPool(config, entry.settings, at, findings);
+    // An inherited `minIdle` is simply held to the entry's own limit.
+    if (entry.settings.pool.minIdle !== config.defaults.pool.minIdle) checkPool(config, entry.settings, at, findings);
     checkMatch(config, entry, i, findings);
     checkCallers(config, entry, at, findings);
   }
@@ -80,9 +81,7 @@ function checkMatch({ origins }: Config, { match, settings }: OriginEntry, index
     const earlier = formatPattern((origins[first] as OriginEntry).match);
     findings.warn(at, `this entry never applies: origins[${first}] (${earlier}) comes first and shadows it`);
   }
-  if (match.scheme === 'http' && settings.upgradeToTls) {
-    findings.warn(at, 'upgradeToTls sends these requests as https://, where any entry for that form outranks this one');
-  }
+
   if (match.wildcard && match.host === '' && credentialKeys(settings).length > 0) {
     findings.warn(at, 'the credentials of this entry go to any host that a caller names');
   }

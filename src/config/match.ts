@@ -84,7 +84,7 @@ function resolveTls(config: Config, origin: Origin): ResolvedOrigin {
     match.scheme !== 'https' &&
     tlsPortFor(match.port ?? origin.port) === origin.port &&
     matchesHost(match, origin.host);
-  const entry = config.origins.find(({ match }) => matchesPattern(match, origin)) ?? config.origins.find(upgradesToIt);
+  const entry = config.origins.find((each) => matchesPattern(each.match, origin) || upgradesToIt(each));
   return resolvedAs(config, origin, entry);
 }
 

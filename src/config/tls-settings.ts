@@ -33,7 +33,7 @@ export class TlsReader {
 
   constructor(private readonly files: NamedFiles) {}
 
-  read({ caFile, certFile, keyFile, ...rest }: ParsedSettings['tls'], at: KeyPath): Tls {
+  read({ caFile, certFile, keyFile = certFile, ...rest }: ParsedSettings['tls'], at: KeyPath): Tls {
     const { findings } = this.files;
     const { ciphers } = rest;
     if (ciphers && !attempt(() => createSecureContext({ ciphers }))) {
@@ -44,7 +44,6 @@ export class TlsReader {
     }
     const ca = caFile && this.#authority({ name: caFile, at: [...at, 'caFile'] });
     if (!certFile || !keyFile) {
-      if (certFile) findings.mistake([...at, 'certFile'], 'expected keyFile beside it; both may name the same file');
       if (keyFile) findings.mistake([...at, 'keyFile'], 'expected certFile beside it');
       return { ...rest, ca, ...NO_IDENTITY };
     }

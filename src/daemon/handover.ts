@@ -3,6 +3,7 @@ import type { Exchange } from '../exchange/exchange.js';
 import { Failure, messageOf } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import { parseOrigin } from '../model/origin.js';
+import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports.js';
 import { getJson } from '../transport/get-json.js';
 
 const ASK_TIMEOUT_MS = 1500;
@@ -19,8 +20,8 @@ function predecessorSchema() {
     origin: z.string(),
     open: count,
     floor: count.catch(0),
-    tunnels: count.catch(0),
-    upgrades: count.catch(0),
+    common: count.optional(),
+    tunnelSpares: count.catch(0),
     idleTimeout: timeout,
     unusedIdleTimeout: timeout,
   });
@@ -43,8 +44,14 @@ export async function warmFrom(adminUrl: string, exchange: Exchange, log: Log): 
         const origin = parseOrigin(pool.origin);
         if (origin instanceof Failure) continue;
         exchange.pool.inherit(exchange.locate(origin), pool);
-        const connections = Math.max(pool.floor, pool.open - pool.tunnels - pool.upgrades);
-        if (connections > 0 && !((await exchange.open(origin, connections)) instanceof Failure)) origins++;
+        const wanted = [
+          [MAIN_LANE, Math.max(pool.floor, pool.common ?? pool.open)],
+          [TUNNEL_LANE, pool.tunnelSpares],
+        ] as const;
+        const opened = await Promise.all(
+          wanted.map(([lane, count]) => count > 0 && exchange.open(origin, count, lane)),
+        );
+        if (opened.some((result) => typeof result === 'number')) origins++;
       }
     };
     await Promise.all(Array.from({ length: ORIGINS_AT_ONCE }, work));

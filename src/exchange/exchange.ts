@@ -1,3 +1,4 @@
+import { accessVerdict } from '../config/access-rules.js';
 import type { Config } from '../config/config.js';
 import type { Clock } from '../model/clock.js';
 import { Deadline } from '../model/deadline.js';
@@ -7,9 +8,10 @@ import type { Log } from '../model/log.js';
 import { type Origin, parseOrigin } from '../model/origin.js';
 import { refuse, type Step, type Upstream, type WarmOrder } from '../model/step.js';
 import { Pool } from '../pool/pool.js';
+import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports.js';
 import type { Connection } from '../transport/connection.js';
 import type { Dialler } from '../transport/dialler.js';
-import { refusalFor } from './access/access.js';
+import { refusalIn } from './access/access.js';
 import { identifyStep } from './access/identify.js';
 import { Tokens } from './access/tokens.js';
 import { LaneChooser } from './attempt/lanes.js';
@@ -71,18 +73,21 @@ export class Exchange implements Upstream {
     const { tokens } = this.#current;
     const name = tokens.areRequired ? await tokens.nameOf(token) : caller.name;
     if (name instanceof Failure) return name;
-    return refusalFor(this.#current.config, this.locate(origin).resolved, name) ?? this.open(origin, connections);
+    return (
+      refusalIn(accessVerdict(this.#current.config, this.locate(origin).resolved, name)) ??
+      this.open(origin, connections)
+    );
   }
 
   /** Warms an origin on the operator's word: `access.allow` holds, but no caller is asked for. */
-  open(origin: Origin, connections: number): Promise<number | Failure> {
-    const site = this.locate(origin);
-    if (site.warmth === 'never') {
+  open(origin: Origin, connections: number, lane = MAIN_LANE): Promise<number | Failure> {
+    const site = lane === TUNNEL_LANE ? this.#current.sites.forTunnel(origin) : this.locate(origin);
+    if (site.warmth === 'forbidden') {
       return Promise.resolve(
         new Failure('http_request_denied', `${site.name} is not an allowed origin (access.allow).`),
       );
     }
-    return new Promise((resolve) => this.pool.warm(site, connections, resolve));
+    return new Promise((resolve) => this.pool.warm(site, lane, connections, resolve));
   }
 
   locate(origin: Origin): Site {
@@ -124,6 +129,7 @@ export class Exchange implements Upstream {
     if (isTunnel) return site.tunnel(request, handler);
     const max = options.redirects ?? site.settings.redirects.max;
     if (max === 0) return site.send(request, handler);
-    return followRedirects(request, handler, { ...site.settings.redirects, max }, (origin) => this.locate(origin));
+    const lax = options.laxRedirects ?? site.settings.redirects.lax;
+    return followRedirects(request, handler, { max, lax }, (origin) => this.locate(origin));
   };
 }

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { HeaderRules, OriginSettings } from '../config/config.js';
 import { type Fields, withoutFields } from '../model/fields.js';
+import { isTrace } from '../model/request.js';
 import type { Handler, ResponseHead } from '../model/response.js';
 import type { Step } from '../model/step.js';
 import { Relay } from './relay.js';
@@ -19,8 +20,17 @@ class ResponseEditor extends Relay {
   constructor(
     handler: Handler,
     private readonly edit: Edit,
+    private readonly strip: Edit,
   ) {
     super(handler);
+  }
+
+  override onInterim(status: number, reason: string, fields: Fields): void {
+    this.handler.onInterim(status, reason, this.strip(fields));
+  }
+
+  override onEnd(trailers: Fields): void {
+    this.handler.onEnd(this.strip(trailers));
   }
 
   override onHead(head: ResponseHead): void {
@@ -34,15 +44,15 @@ class ResponseEditor extends Relay {
 
 function editRequests(rules: HeaderRules, next: Step): Step {
   const edit = editOf(rules);
-  // The answer to TRACE echoes the request.
   const editTrace = editOf(rules, false);
   return (request, handler) =>
-    next({ ...request, fields: (request.method === 'TRACE' ? editTrace : edit)(request.fields) }, handler);
+    next({ ...request, fields: (isTrace(request) ? editTrace : edit)(request.fields) }, handler);
 }
 
 export function headerRulesStep(rules: OriginSettings['headers'], next: Step): Step {
   const send = isEmpty(rules.request) ? next : editRequests(rules.request, next);
   if (isEmpty(rules.response)) return send;
   const edit = editOf(rules.response);
-  return (request, handler) => new ResponseEditor(handler, edit).send(send, request);
+  const strip = editOf({ ...rules.response, set: [], add: [] });
+  return (request, handler) => new ResponseEditor(handler, edit, strip).send(send, request);
 }

@@ -9,15 +9,8 @@ import type { Step } from '../model/step.js';
 import { Relay } from './relay.js';
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const CREDENTIALS = new Set([
-  'authorization',
-  'cookie',
-  'cookie2',
-  'api-key',
-  'x-api-key',
-  'x-auth-token',
-  'x-amz-security-token',
-]);
+const CREDENTIAL =
+  /authorization|cookie|token|secret|passw|signature|credential|api-?key|access-key|subscription-key|(^|-)auth(-|$)/;
 const OTHER_BODY_FIELDS = new Set(['digest', 'repr-digest', 'expect', 'trailer']);
 
 const describesBody = (name: string): boolean => name.startsWith('content-') || OTHER_BODY_FIELDS.has(name);
@@ -72,7 +65,7 @@ class RedirectFollower extends Relay {
     const leaves = origin.text !== head.origin.text;
     const fields = withoutFields(
       request.fields,
-      (name) => (leaves && CREDENTIALS.has(name)) || (!keepsBody && describesBody(name)),
+      (name) => (leaves && CREDENTIAL.test(name)) || (!keepsBody && describesBody(name)),
     );
     return { ...request, method, origin, target: location.target, fields, body: keepsBody ? request.body : undefined };
   }

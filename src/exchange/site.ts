@@ -1,4 +1,4 @@
-import { originVerdict } from '../config/access-rules.js';
+import { accessVerdict, originVerdict, tunnelVerdict } from '../config/access-rules.js';
 import type { Config, OriginSettings } from '../config/config.js';
 import type { ResolvedOrigin } from '../config/match.js';
 import type { Clock } from '../model/clock.js';
@@ -12,7 +12,7 @@ import type { Connection } from '../transport/connection.js';
 import type { ConnectionContext } from '../transport/connection-context.js';
 import type { Dialler } from '../transport/dialler.js';
 import { type Route, routeFor } from '../transport/route.js';
-import { accessStep } from './access/access.js';
+import { accessStep, traceGuardStep } from './access/access.js';
 import { Attempt } from './attempt/attempt.js';
 import type { LaneChooser } from './attempt/lanes.js';
 import type { AttemptSite } from './attempt/plan.js';
@@ -67,16 +67,22 @@ export class Site implements Target<Connection>, AttemptSite {
     this.policy = settings.pool;
     this.mayShare = settings.protocol === 'http2' || (settings.protocol === 'auto' && origin.scheme === 'https');
     this.dialsRaw = origin.scheme === 'http' && !this.mayShare && this.#route.proxies.length === 0;
-    this.warmth = originVerdict(config, resolved).allowed ? warmth : 'never';
+    this.warmth = originVerdict(config, resolved).allowed ? warmth : 'forbidden';
     this.clock = parts.clock;
     this.pool = parts.pool;
 
     const retry = retryStep(settings.retry, parts.clock, (request, handler, plan) =>
       new Attempt(this, parts.lanes.laneFor(request, this.mayShare), request, plan, handler).start(),
     );
-    const shaped = headerRulesStep(settings.headers, cookiesStep(parts.jars, authStep(settings.auth, retry)));
-    this.send = accessStep(config, resolved, decompressStep(settings.decompress, config.limits.maxExpansion, shaped));
-    this.tunnel = accessStep(config, resolved, retry);
+    // Cookies come below auth, so that one set with a challenge goes with its answer.
+    const shaped = headerRulesStep(settings.headers, authStep(settings.auth, cookiesStep(parts.jars, retry)));
+    const decoded = decompressStep(settings.decompress, config.limits.maxExpansion, shaped);
+    this.send = accessStep(
+      config,
+      (caller) => accessVerdict(config, resolved, caller),
+      traceGuardStep(this.#route, decoded),
+    );
+    this.tunnel = accessStep(config, (caller) => tunnelVerdict(config, origin, caller), retry);
   }
 
   target(): Site {

@@ -17,9 +17,14 @@ export interface RequestBody {
   detach(): void;
 }
 
+/** A body goes out in pieces no larger than this, so that a slow origin's progress can be seen. */
+export const MAX_PIECE_BYTES = 64 * 1024;
+
 /** A body that is already in memory. */
 export class WholeBody implements RequestBody {
   readonly replayable = true;
+  #sink: BodySink | undefined;
+  #delivered = 0;
 
   constructor(readonly bytes: Buffer) {}
 
@@ -28,11 +33,24 @@ export class WholeBody implements RequestBody {
   }
 
   attach(sink: BodySink): void {
-    if (this.bytes.length > 0) sink.onBodyData(this.bytes);
-    sink.onBodyEnd(NO_FIELDS);
+    this.#sink = sink;
+    this.#delivered = 0;
+    this.resume();
   }
 
-  resume(): void {}
+  resume(): void {
+    for (let wanted = true; this.#sink && this.#delivered < this.length; ) {
+      if (!wanted) return;
+      const piece = this.bytes.subarray(this.#delivered, this.#delivered + MAX_PIECE_BYTES);
+      this.#delivered += piece.length;
+      wanted = this.#sink.onBodyData(piece);
+    }
+    const sink = this.#sink;
+    this.detach();
+    sink?.onBodyEnd(NO_FIELDS);
+  }
 
-  detach(): void {}
+  detach(): void {
+    this.#sink = undefined;
+  }
 }

@@ -50,6 +50,10 @@ export interface OriginStatus extends PoolCounts {
   limit: number;
   /** Connections that warming keeps open. */
   floor: number;
+  /** Open connections that any caller's request can use: no partition's, and none for tunnels. */
+  common: number;
+  /** Connections kept ready for CONNECT. They count among `idle`. */
+  tunnelSpares: number;
   requests: number;
   warmRequests: number;
   /** An estimate: each warm request is credited with the origin's recent dial time. */

@@ -15,6 +15,7 @@ export interface RequestOptions {
   attempts?: number;
   idempotent?: boolean;
   redirects?: number;
+  laxRedirects?: boolean;
   decompress?: boolean;
   cookieJar?: string;
   partition?: string;
@@ -51,3 +52,6 @@ export interface Request {
   readonly token: string | undefined;
   readonly journey: Journey;
 }
+
+/** The answer to TRACE echoes the request, so no credential may go with it. Some servers ignore a method's case. */
+export const isTrace = ({ method }: Request): boolean => method.length === 5 && method.toUpperCase() === 'TRACE';

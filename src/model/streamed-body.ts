@@ -1,10 +1,10 @@
-import type { BodySink, RequestBody } from './body.js';
+import { type BodySink, MAX_PIECE_BYTES, type RequestBody } from './body.js';
 import type { BufferBudget } from './buffer-budget.js';
 import type { Fields } from './fields.js';
 
 export interface BodySource {
   pause(): void;
-  /** First called when an attempt wants the body, which is the moment to answer `Expect: 100-continue`. */
+  /** First called when an attempt wants the body. */
   resume(): void;
 }
 
@@ -24,6 +24,7 @@ export class StreamedBody implements RequestBody {
   #trailers: Fields | undefined;
   #sink: BodySink | undefined;
   #held = false;
+  #wasAttached = false;
   replayable = true;
 
   constructor(
@@ -35,6 +36,11 @@ export class StreamedBody implements RequestBody {
     this.#keeping = length === undefined || length <= replayBytes;
   }
 
+  /** Until a first attempt wants it, the source may run ahead as far as the copy reaches. */
+  get takesMoreUnasked(): boolean {
+    return this.#keeping && !this.#wasAttached;
+  }
+
   push(chunk: Buffer): void {
     if (chunk.length === 0) return;
     this.#received += chunk.length;
@@ -43,7 +49,8 @@ export class StreamedBody implements RequestBody {
       if (this.#received <= this.replayBytes && this.budget.take(cost)) this.#charged += cost;
       else this.release();
     }
-    this.#pieces.push(chunk);
+    for (let at = 0; at < chunk.length; at += MAX_PIECE_BYTES)
+      this.#pieces.push(chunk.subarray(at, at + MAX_PIECE_BYTES));
     this.#deliver();
   }
 
@@ -62,6 +69,7 @@ export class StreamedBody implements RequestBody {
 
   attach(sink: BodySink): void {
     this.#sink = sink;
+    this.#wasAttached = true;
     this.#delivered = 0;
     this.resume();
   }
@@ -86,7 +94,7 @@ export class StreamedBody implements RequestBody {
     if (sink && this.#trailers && this.#delivered === this.#pieces.length) {
       this.#sink = undefined;
       sink.onBodyEnd(this.#trailers);
-    } else if (!this.#trailers && (this.#held || !sink)) {
+    } else if (!this.#trailers && (this.#held || (!sink && !this.takesMoreUnasked))) {
       this.source.pause();
     }
   }

@@ -16,8 +16,11 @@ export class Admission<C extends PoolConnection> {
     private readonly turnstile: Turnstile<C>,
   ) {}
 
-  place(waiter: Waiter<C>, where: 'back' | 'front'): void {
-    if (this.#admit(waiter)) return;
+  place(waiter: Waiter<C>): void {
+    if (!this.#admit(waiter)) this.#enqueue(waiter, 'back');
+  }
+
+  #enqueue(waiter: Waiter<C>, where: 'back' | 'front'): void {
     const { ledger } = this;
     const { queue, policy, target } = waiter.lane.origin;
     ledger.enqueue(waiter, where);
@@ -83,8 +86,10 @@ export class Admission<C extends PoolConnection> {
   }
 
   #placeDisplaced(): void {
-    for (let waiter = this.ledger.displaced.shift(); waiter; waiter = this.ledger.displaced.shift()) {
-      this.place(waiter, 'front');
+    const { displaced } = this.ledger;
+    while (displaced.length > 0) {
+      const unplaced = displaced.splice(0).filter((waiter) => waiter.state === 'unplaced' && !this.#admit(waiter));
+      for (const waiter of unplaced.reverse()) this.#enqueue(waiter, 'front');
     }
   }
 

@@ -56,7 +56,8 @@ export class EntryLease<C extends PoolConnection> implements Lease<C> {
     this.turnstile.run(() => {
       const { usage, idleMs, at, provenAt } = this.#before;
       if (sawClose && ledger.now - at < CROSSING_MS) entry.lane.timeouts.observe(usage, idleMs, ledger.now);
-      ledger.dropSiblings(entry, provenAt);
+      // Silence on a connection that was lately in use is the origin being slow.
+      if (sawClose || idleMs > entry.lane.origin.policy.validateAfterInactivity) ledger.dropSiblings(entry, provenAt);
     });
   }
 

@@ -5,6 +5,7 @@ import { BackoffLimit } from './backoff-limit.js';
 import { IdleTimeouts, type KnownTimeout } from './idle-timeouts.js';
 import { Ledger } from './ledger.js';
 import {
+  type LaneSpec,
   type LeaseRequest,
   MAIN_LANE,
   type PoolConnection,
@@ -56,7 +57,7 @@ export class Pool<C extends PoolConnection> {
     const waiter = new Waiter(request, lane, ledger.now, ledger.serial);
     const borrowed = request.lane.use === 'raw' && !request.fresh && this.#untouchedConnection(lane);
     if (borrowed) this.#admission.grant(waiter, borrowed);
-    else this.#admission.place(waiter, 'back');
+    else this.#admission.place(waiter);
     this.#finish();
     return {
       cancel: () => {
@@ -72,10 +73,10 @@ export class Pool<C extends PoolConnection> {
   }
 
   /** Opens connections up to `count` as the limits allow, and tells `done` how many are open once the dials end. */
-  warm(target: Target<C>, count: number, done: (result: number | Failure) => void): void {
+  warm(target: Target<C>, spec: LaneSpec, count: number, done: (result: number | Failure) => void): void {
     this.#run(() => {
       const { outbox, limits, now } = this.#ledger;
-      const lane = this.#registry.laneFor(target, MAIN_LANE);
+      const lane = this.#registry.laneFor(target, spec);
       if (lane instanceof Failure) return void outbox.push(() => done(lane));
       const { origin, entries, openings } = lane;
       const usable = (): number => [...entries].filter((entry) => !entry.retiring).length;
@@ -125,14 +126,16 @@ export class Pool<C extends PoolConnection> {
     this.#run(() => {
       this.#ledger.limits = limits;
       for (const [name, origin] of this.#registry.origins) {
-        const { routeKey } = origin.target;
+        const { routeKey, warmth } = origin.target;
         origin.target = targetNamed(name);
         const rerouted = origin.target.routeKey !== routeKey;
+        const isRevoked = origin.target.warmth === 'forbidden' && warmth !== 'forbidden';
         if (rerouted) origin.timeouts = new IdleTimeouts();
         if (!origin.policy.backoff) origin.backoff = new BackoffLimit();
         for (const lane of origin.lanes.values()) {
           if (rerouted) lane.known = undefined;
-          if (rerouted || origin.target.warmth === 'never') this.#registry.flush(lane, 'config_changed');
+          if (isRevoked) this.#revoke(lane);
+          if (rerouted || isRevoked) this.#registry.flush(lane, 'config_changed');
           this.#ledger.tendSoon(lane);
         }
         this.#closeIdle(origin.idle, () => origin.slots > origin.policy.maxConnections);
@@ -178,13 +181,23 @@ export class Pool<C extends PoolConnection> {
     const failure = new Failure('destination_unavailable', 'The daemon stopped before a connection was ready.');
     this.stopWarming();
     this.#run(() => {
-      while (ledger.queue.next) ledger.dismiss(ledger.queue.next, failure);
       for (const lane of this.#lanes()) {
-        for (const waiter of lane.seated.toArray()) ledger.dismiss(waiter, failure);
+        this.#dismissAll(lane, failure);
         for (const entry of [...lane.entries]) ledger.close(entry, 'shutdown');
         this.#registry.flush(lane, 'shutdown');
       }
     });
+  }
+
+  #revoke(lane: Lane<C>): void {
+    const detail = `${lane.origin.target.name} is no longer an allowed origin (access.allow).`;
+    this.#dismissAll(lane, new Failure('http_request_denied', detail));
+    for (const entry of [...lane.entries]) if (entry.handedOver) this.#ledger.close(entry, 'config_changed');
+  }
+
+  #dismissAll(lane: Lane<C>, failure: Failure): void {
+    while (lane.queue.next) this.#ledger.dismiss(lane.queue.next, failure);
+    for (const waiter of lane.seated.toArray()) this.#ledger.dismiss(waiter, failure);
   }
 
   #lanes(): Lane<C>[] {

@@ -64,6 +64,7 @@ export interface LaneSpec {
 }
 
 export const MAIN_LANE: LaneSpec = { key: '', use: 'any', warmed: true };
+export const TUNNEL_LANE: LaneSpec = { key: 'tunnel', use: 'raw', warmed: true };
 
 /** An origin, as the pool sees it. */
 export interface Target<C> {
@@ -75,7 +76,8 @@ export interface Target<C> {
   readonly mayShare: boolean;
   /** Whether a connection that has carried nothing can serve the raw lane. */
   readonly dialsRaw: boolean;
-  readonly warmth: 'pinned' | 'on-demand' | 'never';
+  /** A `forbidden` one is not warmed either, and loses its tunnels and waiters when a reload makes it so. */
+  readonly warmth: 'pinned' | 'on-demand' | 'never' | 'forbidden';
   /** `done` is called later. With no `timeoutMs` the origin's own applies. */
   dial(lane: LaneSpec, timeoutMs: number | undefined, done: (result: C | Failure) => void): PendingDial;
 }

@@ -8,6 +8,8 @@ import type { LaneSpec, LeaseRequest, PendingDial, PoolConnection, PoolPolicy, T
 import { Scheduled } from './schedule.js';
 import { Warmth } from './warmth.js';
 
+const USUAL_STREAM_LIMIT = 100;
+
 export class OriginPool<C extends PoolConnection> {
   readonly lanes = new Map<string, Lane<C>>();
   readonly queue = new FairQueue<Waiter<C>>();
@@ -169,7 +171,7 @@ export class Opening<C extends PoolConnection> {
   get seats(): number {
     const { policy } = this.lane.origin;
     if (this.entry) return this.entry.room;
-    if (this.lane.isUndecided) return policy.maxConnections;
+    if (this.lane.isUndecided) return Math.max(policy.maxConnections, USUAL_STREAM_LIMIT);
     return Math.max(1, Math.min(this.lane.known?.capacity ?? 1, policy.maxRequests));
   }
 }

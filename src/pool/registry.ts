@@ -85,8 +85,8 @@ export class Registry<C extends PoolConnection> {
   }
 
   #roomForPartition(owner: string): boolean {
-    const owned = this.#partitions.get(owner);
-    if (!owned || owned.size < this.ledger.limits.maxPartitionsPerCaller) return true;
+    const owned = this.#partitions.get(owner) ?? new Set();
+    if (owned.size < this.ledger.limits.maxPartitionsPerCaller) return true;
     const [stalest] = [...owned]
       .filter((lane) => lane.leased + lane.seated.size + lane.queue.size === 0)
       .sort((a, b) => a.warmth.lastRequestAt - b.warmth.lastRequestAt);

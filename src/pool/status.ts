@@ -1,5 +1,5 @@
 import type { OriginStatus, PoolCounts, PoolsStatus } from '../model/pool-status.js';
-import { MAIN_LANE, type PoolConnection } from './ports.js';
+import { MAIN_LANE, type PoolConnection, TUNNEL_LANE } from './ports.js';
 import type { OriginPool } from './records.js';
 import { floorOf } from './upkeep.js';
 
@@ -29,6 +29,8 @@ function originStatus<C extends PoolConnection>(origin: OriginPool<C>, now: numb
     active: origin.leases,
     limit: Math.min(policy.maxConnections, origin.backoff.value),
     floor: floor ? Math.max(floor.open, floor.ready) : 0,
+    common: [...(main?.entries ?? [])].filter(({ retiring }) => !retiring).length,
+    tunnelSpares: origin.lanes.get(TUNNEL_LANE.key)?.ready.size ?? 0,
     requests: origin.requests,
     warmRequests: origin.warmRequests,
     handshakeSavedMs: Math.round(origin.savedMs),

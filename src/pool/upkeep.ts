@@ -24,7 +24,7 @@ export interface Floor {
 export function floorOf<C extends PoolConnection>(lane: Lane<C>, now: number): Floor {
   const { spec, warmth, origin } = lane;
   const { policy, target } = origin;
-  if (!spec.warmed || target.warmth === 'never') return { open: 0, ready: 0 };
+  if (!spec.warmed || target.warmth === 'never' || target.warmth === 'forbidden') return { open: 0, ready: 0 };
   const limit = Math.min(policy.maxConnections, origin.backoff.value);
   const open = Math.min(limit, warmth.demandFloor(policy.keepWarmFor, now));
   if (spec.use === 'raw') return { open, ready: Math.min(open, 1) };

@@ -170,6 +170,14 @@ describe('shutdown', () => {
     expect(await child.exited).toBe(0);
   });
 
+  test('waits for no connection that has nothing running', async () => {
+    const { child, ports } = await spawnDaemon({ shutdown: { grace: '1h' }, limits: { headTimeout: 'off' } });
+    await Promise.all([ports.http, ports.grpc].map((port) => once(rawConnection(port), 'connect')));
+    await httpRequest(ports.admin, '/healthz');
+    child.kill('SIGTERM');
+    expect(await child.exited).toBe(0);
+  });
+
   test('stays ready through the delay', async () => {
     const origin = await startOrigin();
     const { child, ports, send } = await spawnDaemon({ shutdown: { delay: '1m' } });

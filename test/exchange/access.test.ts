@@ -168,3 +168,27 @@ test.each([
   ].map((each) => each.status);
   expect(statuses).toEqual([expected, expected]);
 });
+
+test("a tunnel is allowed by either scheme's rule, and held to the callers of both", async () => {
+  const [open, guarded] = [await startOrigin(), await startOrigin()];
+  const origins = [{ match: guarded.url }, { match: guarded.url.replace('http', 'https'), callers: ['shop'] }];
+  const daemon = await startDaemon({ origins, access: { allow: ['origins', open.url] } });
+  const tunnels = [open, guarded].map(({ port }) =>
+    rawConnection(daemon.ports.http, `CONNECT 127.0.0.1:${port} HTTP/1.1\r\n\r\n`),
+  );
+  await until(() => tunnels.every(({ received }) => received));
+  expect(tunnels.map(({ received }) => received.slice(9, 12))).toEqual(['200', '403']);
+});
+
+test('a reload that withdraws an origin ends its tunnels and refuses its queue', async () => {
+  const origin = await startOrigin();
+  const daemon = await startDaemon({ origins: [{ match: origin.url, pool: { maxConnections: 1 } }] });
+  const tunnel = rawConnection(daemon.ports.http, `CONNECT 127.0.0.1:${origin.port} HTTP/1.1\r\n\r\n`);
+  await until(() => tunnel.received);
+  const queued = daemon.send(origin.url);
+  await until(async () => (await daemon.pools()).total.queued);
+  daemon.rewrite({ access: { allow: ['other.example'] } });
+  daemon.daemon.reload();
+  expect((await queued).json()).toMatchObject(DENIED);
+  await until(() => tunnel.destroyed);
+});

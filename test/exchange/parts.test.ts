@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { answerChallenge, chooseChallenge } from '../../src/exchange/auth/digest.js';
 import { Jar } from '../../src/exchange/cookies/jar.js';
 import { Jars } from '../../src/exchange/cookies/jars.js';
@@ -56,8 +56,8 @@ test.each(['LOCALHOST.', '0x7f.1', '2130706433', '[0:0::1]'])('the host %s has o
 
 test('a jar keeps its newest cookies within its size', () => {
   const jar = new Jar();
-  for (let i = 0; i < 200; i++) jar.store([`c${i}=${'v'.repeat(100)}`], 'https://a.example/', 4096);
-  const header = jar.headerFor('https://a.example/');
+  for (let i = 0; i < 200; i++) jar.store([`c${i}=${'v'.repeat(100)}`], parseUrl('https://a.example/'), 4096);
+  const header = jar.headerFor(parseUrl('https://a.example/'));
   expect([header.length < 4096, header.includes('c199='), header.includes('c0=')]).toEqual([true, true, false]);
 });
 
@@ -108,4 +108,13 @@ test('a streamed body gives each attempt every byte in order, or says that it ca
     expect([state.got, state.ended, budget.used]).toEqual([state.sent, 1, 0]);
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+test('a cookie in use still expires at its Max-Age, and an escaped Path matches', () => {
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const [jar, place] = [new Jar(), parseUrl('https://a.example/a%20b/c')];
+  jar.store(['id=7; Max-Age=10; Path=/a%20b'], place, 4096);
+  const sent = [0, 6000, 6000].map((ms) => jar.headerFor(place, vi.advanceTimersByTime(ms)));
+  expect(sent).toEqual(['id=7', 'id=7', '']);
 });

@@ -48,6 +48,7 @@ test.each([
   ['an unknown method', head('BREW http://a.invalid/'), 400, 'gRPC'],
   ['too many fields', head('GET http://a.invalid/', ...Array(3000).fill('a: 1')), 431, 'limits.maxHeaderCount'],
   ['too large a head', head('GET http://a.invalid/', `a: ${'v'.repeat(200_000)}`), 431, 'limits.maxHeaderBytes'],
+  ['HTTP/0.9', 'GET http://a.invalid/ HTTP/0.9\r\nHost: a\r\n\r\n', 400, 'speaks HTTP/1.1'],
   ['a tunnel without a port', head('CONNECT a.invalid'), 400, 'host:port'],
 ])('%s is refused with its cause', async (_, wire, status, cause) => {
   const socket = rawConnection((await startDaemon()).ports.http, wire);
@@ -148,6 +149,38 @@ test('a stalled body fails at the read timeout, and an HTTP/1.0 caller sees a re
   expect(error.code).toBe('ECONNRESET');
 });
 
+test.each([200_000, 30_000_000])(
+  'a caller that resets in the queue, %i bytes into an upload, leaves the queue',
+  async (size) => {
+    const origin = await startOrigin(() => {});
+    const daemon = await startDaemonFor(origin, { pool: { maxConnections: 1 }, timeouts: { lease: 'off' } });
+    rawConnection(daemon.ports.http, head(`GET ${origin.url}/`));
+    await until(() => origin.requests.length);
+    const socket = rawConnection(
+      daemon.ports.http,
+      head(`POST ${origin.url}/`, `Content-Length: ${size}`) + 'x'.repeat(size),
+    );
+    await until(async () => (await daemon.pools()).total.queued === 1);
+    socket.resetAndDestroy();
+    await until(async () => (await daemon.pools()).total.queued === 0);
+    expect(origin.requests).toHaveLength(1);
+  },
+);
+
+test.each([false, true])('an origin that accepts early still gets the whole upload (HTTP/2: %s)', async (h2) => {
+  let received = 0;
+  const answer = (request, response) => {
+    request.on('data', ({ length }) => (received += length));
+    response.writeHead(202, { 'content-length': 0 }).end();
+  };
+  const origin = await startOrigin(answer, { streaming: true, h2 });
+  const daemon = await startDaemonFor(origin, { protocol: h2 ? 'http2' : 'auto' });
+  const socket = rawConnection(daemon.ports.http, `${head(`POST ${origin.url}/`, 'Content-Length: 2')}a`);
+  socket.once('data', () => socket.write('b'));
+  await until(() => received === 2);
+  expect(socket.received).toMatch(/^HTTP\/1.1 202/);
+});
+
 test('pipelined requests are answered in order', async () => {
   const origin = await startOrigin(echo);
   const wire = `${head(`POST ${origin.url}/1`, 'Content-Length: 1')}a${head(`GET ${origin.url}/2`)}${head(`GET ${origin.url}/3`, 'Connection: close')}`;
@@ -183,6 +216,16 @@ describe('tunnels and upgrades', () => {
     expect(await until(() => second.received)).toMatch(/^HTTP\/1.1 503/);
     await once(tunnel.end(), 'close');
     expect(tunnel.received.endsWith('earlybye')).toBe(true);
+    await until(async () => (await daemon.pools()).total.leased === 0);
+  });
+
+  test('a tunnel whose caller has gone frees its slot, even if the origin never hangs up', async () => {
+    const origin = await serve(net.createServer({ allowHalfOpen: true }));
+    const daemon = await startDaemon();
+    const tunnel = rawConnection(daemon.ports.http, head(`CONNECT 127.0.0.1:${origin.port}`));
+    await until(() => tunnel.received);
+    expect((await daemon.pools()).total.tunnels).toBe(1);
+    tunnel.destroy();
     await until(async () => (await daemon.pools()).total.leased === 0);
   });
 

@@ -68,7 +68,7 @@ const OPERATIONS = {
   stale: (rig, n) => pick(holders(rig), n)?.lease.reportStale(true),
   warm(rig, n, targets) {
     rig.warmsPending++;
-    rig.pool.warm(pick(targets, n), 1 + ((n >> 3) % 4), () => rig.warmsPending--);
+    rig.pool.warm(pick(targets, n), MAIN_LANE, 1 + ((n >> 3) % 4), () => rig.warmsPending--);
   },
   drain: (rig, n, targets) => rig.pool.drain(pick(targets, n).name),
   wait: (rig, n) => rig.advance(n % 900),
@@ -154,7 +154,7 @@ test('no sequence of operations breaks the pool, and it always comes back to res
       expect([waiters(rig).length, rig.warmsPending]).toEqual([0, 0]);
       expect(rig.pool.status().total).toMatchObject({ leased: 0, queued: 0 });
 
-      rig.pool.reconfigure(rig.limits, (name) => rig.target(name, {}, { warmth: 'never' }));
+      rig.pool.reconfigure(rig.limits, (name) => rig.target(name, {}, { warmth: 'forbidden', routeKey: 'another' }));
       rig.advance(5000);
       expect([rig.open, rig.pendingDials, rig.pool.status().pools, rig.wakeAt]).toEqual([[], [], [], Infinity]);
     },

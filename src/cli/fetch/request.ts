@@ -30,7 +30,8 @@ const STDIN = 0;
 const contentOf = (path: string): Buffer => readFileSync(path === '-' ? STDIN : path);
 
 function headerOf(line: string) {
-  const colon = line.indexOf(':');
+  // `Name;` is curl's way to send an empty value.
+  const colon = line.search(/:|;$/);
   if (colon < 1) throw new Error('-H expects "Name: value".');
   return { name: line.slice(0, colon), content: { case: 'value' as const, value: line.slice(colon + 1).trim() } };
 }
@@ -59,7 +60,12 @@ export function planOf(url: string, { request, header = [], data, form, location
   if (data && !headers.some(({ name }) => name.toLowerCase() === 'content-type')) {
     headers.push(headerOf('Content-Type: application/x-www-form-urlencoded'));
   }
-  const start = { url, method: request, headers, options: location ? { redirects: REDIRECTS_TO_FOLLOW } : undefined };
+  const start = {
+    url,
+    method: request,
+    headers,
+    options: location ? { redirects: REDIRECTS_TO_FOLLOW, laxRedirects: true } : undefined,
+  };
   if (form) return { start: { ...start, body: { case: 'multipart', value: { parts: form.map(partOf) } } } };
   if (!data) return { start };
   if (data.length === 1 && data[0]?.startsWith('@')) {

@@ -68,7 +68,7 @@ export const setting = <T>(kind: Kind<T>, byDefault: string | number | boolean) 
 export const optional = <T>(kind: Kind<T>) =>
   withDefault(
     custom([...(kind.forms ?? TEXT_FORMS), ...OFF_FORMS], (written) =>
-      written === undefined || isOff(written) ? undefined : readAs(kind, written),
+      written === undefined || isOff(written) || textOf(written) === '' ? undefined : readAs(kind, written),
     ),
     'off',
   );

@@ -50,7 +50,7 @@ export const proxy = withDefault(
   custom(
     [URL_FORM, { type: 'array', items: URL_FORM }, { const: 'env' }, ...OFF_FORMS],
     (written): ProxyHop[] | 'env' | Refusal => {
-      if (written === undefined || isOff(written)) return [];
+      if (written === undefined || isOff(written) || textOf(written) === '') return [];
       if (textOf(written)?.toLowerCase() === 'env') return 'env';
       const isChain = Array.isArray(written);
       const hops: ProxyHop[] = [];

@@ -59,8 +59,9 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   }
 
   start(): this {
-    if (this.request.journey.deadline !== Infinity) this.#enter('lease');
-    this.#ticket = this.site.pool.acquire(this);
+    const { deadline } = this.request.journey;
+    if (deadline !== Infinity && this.#enter('lease') >= deadline) this.onDeadline();
+    else this.#ticket = this.site.pool.acquire(this);
     return this;
   }
 
@@ -173,7 +174,8 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
       this.#upload();
       return;
     }
-    if (phase === 'response' && this.#lease?.warm && !isTotal) this.#lease.reportStale(false);
+    const wasPatient = !isTotal && request.options.responseTimeoutMs === undefined;
+    if (phase === 'response' && wasPatient) this.#lease?.reportStale(false);
     if (phase === 'response' || phase === 'write') this.#lease?.reportLoad(true);
     this.#ticket?.cancel();
     this.#stream?.abort('timed-out');
@@ -228,7 +230,12 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     if (this.#phase === 'over') return;
     this.#reach(delivery);
     this.#end(failure);
-    this.handler.onAttemptFailed({ failure, delivery, stale });
+    this.handler.onAttemptFailed({
+      failure,
+      delivery,
+      stale,
+      declined: delivery === 'not-sent' && this.#lease !== undefined,
+    });
   }
 
   #end(failure: Failure | undefined): void {

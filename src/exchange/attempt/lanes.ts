@@ -2,9 +2,8 @@ import { BoundedMap } from '../../model/bounded-map.js';
 import type { CallerConnection } from '../../model/caller.js';
 import { allValues } from '../../model/fields.js';
 import type { Request } from '../../model/request.js';
-import { type LaneSpec, MAIN_LANE } from '../../pool/ports.js';
+import { type LaneSpec, MAIN_LANE, TUNNEL_LANE } from '../../pool/ports.js';
 
-const TUNNEL_LANE: LaneSpec = { key: 'tunnel', use: 'raw', warmed: true };
 const UPGRADE_LANE: LaneSpec = { key: 'upgrade', use: 'exclusive', warmed: false };
 const AUTHENTICATES_CONNECTION = /^(ntlm|negotiate|kerberos)\b/i;
 const MAX_PINS_PER_CONNECTION = 256;

@@ -28,6 +28,8 @@ export interface FailedAttempt {
   readonly delivery: Delivery;
   /** It met a pooled connection that was already on its way out. */
   readonly stale: boolean;
+  /** It had a connection, and the origin turned its stream away. */
+  readonly declined: boolean;
 }
 
 export interface AttemptHandler extends Omit<Handler, 'onFailure'> {

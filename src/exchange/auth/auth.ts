@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Auth } from '../../config/config.js';
 import { allValues, toFieldBytes, withField, withoutFields } from '../../model/fields.js';
-import type { Request } from '../../model/request.js';
+import { isTrace, type Request } from '../../model/request.js';
 import type { Handler, ResponseHead } from '../../model/response.js';
 import type { Step } from '../../model/step.js';
 import { Relay } from '../relay.js';
@@ -79,6 +79,5 @@ function authorizingStep(auth: Auth, next: Step): Step {
 export function authStep(auth: Auth | undefined, next: Step): Step {
   if (!auth) return next;
   const authorizing = authorizingStep(auth, next);
-  // The answer to TRACE echoes the request.
-  return (request, handler) => (request.method === 'TRACE' ? next : authorizing)(request, handler);
+  return (request, handler) => (isTrace(request) ? next : authorizing)(request, handler);
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { allValues, withField } from '../../model/fields.js';
-import type { Request } from '../../model/request.js';
+import { isTrace, type Request } from '../../model/request.js';
 import type { Handler, ResponseHead } from '../../model/response.js';
 import type { Step } from '../../model/step.js';
 import { Relay } from '../relay.js';
@@ -27,7 +27,7 @@ class CookieCollector extends Relay {
 
 /** The caller's own cookies come first. */
 function withCookies(request: Request, stored: string): Request {
-  if (stored === '' || request.method === 'TRACE') return request;
+  if (stored === '' || isTrace(request)) return request;
   return {
     ...request,
     fields: withField(request.fields, 'Cookie', [...allValues(request.fields, 'cookie'), stored].join('; ')),
@@ -39,8 +39,9 @@ export function cookiesStep(jars: Jars, next: Step): Step {
     const name = request.options.cookieJar;
     if (name === undefined) return next(request, handler);
     const jar = jars.open(request.caller.name, name);
-    const url = request.origin.text + request.target;
-    const collector = new CookieCollector(handler, (lines) => jar.store(lines, url, jars.limits().maxCookieJarBytes));
-    return collector.send(next, withCookies(request, jar.headerFor(url)));
+    const collector = new CookieCollector(handler, (lines) =>
+      jar.store(lines, request, jars.limits().maxCookieJarBytes),
+    );
+    return collector.send(next, withCookies(request, jar.headerFor(request)));
   };
 }

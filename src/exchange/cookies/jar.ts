@@ -1,16 +1,33 @@
 import { createRequire } from 'node:module';
 import type * as ToughCookie from 'tough-cookie';
+import type { Location } from '../../model/origin.js';
 
+const MAX_AGE_SECONDS = 400 * 86_400;
 const MAX_COOKIE_BYTES = 4096;
 /** What a stored cookie costs beyond its text. */
 const COOKIE_OVERHEAD_BYTES = 256;
 
 let library: typeof ToughCookie | undefined;
 
-function emptyJar(): ToughCookie.CookieJar {
-  // Loaded at first use: its public suffix list is large, and most daemons keep no jar.
+/** Loaded at first use: its public suffix list is large, and most daemons keep no jar. */
+function toughCookie(): typeof ToughCookie {
   library ??= createRequire(import.meta.url)('tough-cookie') as typeof ToughCookie;
-  return new library.CookieJar(undefined, { allowSecureOnLocal: false });
+  return library;
+}
+
+const emptyJar = (): ToughCookie.CookieJar => new (toughCookie().CookieJar)(undefined, { allowSecureOnLocal: false });
+
+/** The library decodes a request's path but not a cookie's, so each escape is escaped once more. */
+const urlOf = ({ origin, target }: Location): string => origin.text + target.replaceAll('%', '%25');
+
+function parse(line: string): ToughCookie.Cookie | undefined {
+  const cookie = line.length <= MAX_COOKIE_BYTES ? toughCookie().Cookie.parse(line) : undefined;
+  // The library counts Max-Age from the last use, so a cookie in use would never expire.
+  if (typeof cookie?.maxAge === 'number' && cookie.maxAge > 0) {
+    cookie.expires = new Date(Date.now() + 1000 * Math.min(cookie.maxAge, MAX_AGE_SECONDS));
+    cookie.maxAge = null;
+  }
+  return cookie;
 }
 
 const sizeOf = ({ key, value, domain, path }: ToughCookie.Cookie): number =>
@@ -23,13 +40,14 @@ export class Jar {
   /** Never below the true size: a replaced or expired cookie counts until the next trim. */
   #bytes = 0;
 
-  headerFor(url: string): string {
-    return this.#cookies.getCookieStringSync(url);
+  headerFor(location: Location): string {
+    return this.#cookies.getCookieStringSync(urlOf(location));
   }
 
-  store(lines: readonly string[], url: string, maxBytes: number): void {
+  store(lines: readonly string[], location: Location, maxBytes: number): void {
     for (const line of lines) {
-      const cookie = line.length <= MAX_COOKIE_BYTES && this.#cookies.setCookieSync(line, url, { ignoreError: true });
+      const parsed = parse(line);
+      const cookie = parsed && this.#cookies.setCookieSync(parsed, urlOf(location), { ignoreError: true });
       if (cookie) this.#bytes += sizeOf(cookie);
     }
     if (this.#bytes > maxBytes) this.#trim(maxBytes);

@@ -11,16 +11,20 @@ export class RetryBudget {
   }
 
   spend(now: number): boolean {
-    const current = this.#current(now);
+    const allowed = this.allows(now);
+    if (allowed) this.#current(now).retries++;
+    return allowed;
+  }
+
+  allows(now: number): boolean {
+    this.#current(now);
     let requests = 0;
     let retries = 0;
     for (const second of this.#seconds) {
       requests += second.requests;
       retries += second.retries;
     }
-    if (retries + 1 > Math.max(MIN_RETRIES, requests * RETRY_SHARE)) return false;
-    current.retries++;
-    return true;
+    return retries + 1 <= Math.max(MIN_RETRIES, requests * RETRY_SHARE);
   }
 
   #current(now: number) {

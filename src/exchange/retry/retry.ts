@@ -1,4 +1,5 @@
 import type { OriginSettings } from '../../config/config.js';
+import { MAX_PIECE_BYTES } from '../../model/body.js';
 import type { Clock } from '../../model/clock.js';
 import type { RetryCause } from '../../model/events.js';
 import { firstValue } from '../../model/fields.js';
@@ -22,6 +23,8 @@ interface RetryParts {
 
 class Retrier extends Relay implements AttemptHandler {
   #attempts = 0;
+  /** A refused stream's retry is charged only if it fails too: an origin may refuse a whole burst once. */
+  #onCredit = false;
 
   constructor(
     handler: Handler,
@@ -34,7 +37,8 @@ class Retrier extends Relay implements AttemptHandler {
   try(fresh: boolean): this {
     const { request } = this;
     const number = ++this.#attempts;
-    const repeatable = !request.body && this.#canRepeat && isIdempotent(request);
+    const isSmall = !request.body || (request.body.length ?? Infinity) <= MAX_PIECE_BYTES;
+    const repeatable = isSmall && this.#canRepeat && isIdempotent(request);
     const control = this.parts.attempt(request, this, { number, fresh, repeatable });
     if (number === this.#attempts) this.upstream = control;
     return this;
@@ -42,7 +46,9 @@ class Retrier extends Relay implements AttemptHandler {
 
   onAttemptFailed(facts: FailedAttempt): void {
     const cause = this.#canRepeat && retryCause(facts, isIdempotent(this.request));
-    if (cause && this.#approve(cause)) this.try(true);
+    if (this.#onCredit) this.parts.budget.spend(this.parts.clock.now());
+    this.#onCredit = facts.declined && !facts.stale;
+    if (cause && this.#approve(cause, this.#onCredit)) this.try(true);
     else this.handler.onFailure(facts.failure);
   }
 
@@ -66,8 +72,9 @@ class Retrier extends Relay implements AttemptHandler {
     return this.#attempts < (options.attempts ?? this.parts.settings.attempts) && (body?.replayable ?? true);
   }
 
-  #approve(cause: RetryCause): boolean {
-    if (cause !== 'stale' && !this.parts.budget.spend(this.parts.clock.now())) return false;
+  #approve(cause: RetryCause, onCredit = false): boolean {
+    const { budget, clock } = this.parts;
+    if (cause !== 'stale' && !(onCredit ? budget.allows(clock.now()) : budget.spend(clock.now()))) return false;
     this.request.journey.observer.retried(this.request.origin, cause);
     return true;
   }

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type ConnectionInjector, ServerCredentials } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
 import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
 import type { CallerConnection } from '../../model/caller.js';
 import { MAX_TIMER_MS } from '../../model/clock.js';
-import type { Gateway, GatewayParts } from '../gateway.js';
+import { type Gateway, type GatewayParts, outlast } from '../gateway.js';
+import { GrpcCaller } from './caller.js';
 import { createGrpcServer } from './server.js';
 
 /** The client's preface and a SETTINGS frame's header. */
@@ -19,10 +19,7 @@ interface Listener {
 
 export class GrpcGateway implements Gateway {
   readonly #health = new HealthImplementation(Object.fromEntries(SERVICES.map((name) => [name, 'SERVING'])));
-  readonly #callers = new Map<
-    number | undefined,
-    { socket: Socket; connection: CallerConnection; listener: Listener }
-  >();
+  readonly #callers = new Map<number | undefined, GrpcCaller>();
   #listener: Listener | undefined;
 
   constructor(private readonly parts: GatewayParts) {}
@@ -38,7 +35,7 @@ export class GrpcGateway implements Gateway {
       () => socket.bytesRead >= HELLO_BYTES || socket.destroy(),
       Math.min(headTimeout, MAX_TIMER_MS),
     );
-    this.#callers.set(connection.id, { socket, connection, listener });
+    this.#callers.set(connection.id, new GrpcCaller(socket, connection, listener.injector));
     socket.once('close', () => {
       clearTimeout(timer);
       this.#callers.delete(connection.id);
@@ -51,9 +48,9 @@ export class GrpcGateway implements Gateway {
 
   async drain(): Promise<void> {
     for (const name of SERVICES) this.#health.setStatus(name, 'NOT_SERVING');
-    for (const { injector } of new Set([...this.#callers.values()].map(({ listener }) => listener)))
+    for (const injector of new Set([...this.#callers.values()].map((caller) => caller.injector)))
       injector.drain(MAX_TIMER_MS);
-    while (this.#callers.size > 0) await sleep(50);
+    await outlast(this.#callers);
   }
 
   close(): void {
@@ -66,10 +63,7 @@ export class GrpcGateway implements Gateway {
     const limits = parts.limits();
     const limitsKey = `${limits.maxMessageBytes} ${limits.maxConcurrentStreams}`;
     if (this.#listener?.limitsKey !== limitsKey) {
-      const server = createGrpcServer(
-        { parts, health: this.#health, connectionAt: (id) => this.#callers.get(id)?.connection },
-        limits,
-      );
+      const server = createGrpcServer({ parts, health: this.#health, callerAt: (id) => this.#callers.get(id) }, limits);
       this.#listener = { limitsKey, injector: server.createConnectionInjector(ServerCredentials.createInsecure()) };
     }
     return this.#listener;

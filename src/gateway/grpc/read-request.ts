@@ -12,30 +12,40 @@ import {
 } from '../../model/fields.js';
 import { connectionOptions, isHopByHop, withoutListed } from '../../model/hop-by-hop.js';
 import { parseUrl } from '../../model/origin.js';
-import type { Request, RequestOptions } from '../../model/request.js';
+import type { Request } from '../../model/request.js';
 import { headFault } from '../head-limits.js';
+import { type HeaderOptions, readOption } from '../header-options.js';
 import { type EncodedBody, encodeBody, withQuery } from './bodies.js';
 import { fromHeaders, utf8Bytes } from './wire-fields.js';
 
-export type RequestStart = Pick<Request, 'method' | 'origin' | 'target' | 'fields' | 'wantsTrailers' | 'options'> & {
+export type RequestStart = Pick<Request, 'method' | 'origin' | 'target' | 'fields' | 'wantsTrailers'> & {
+  readonly options: HeaderOptions;
   /** The body, where the message holds it. */
   readonly bytes: Buffer | undefined;
 };
 
-const NO_OPTIONS: RequestOptions = Object.freeze({});
+const PLAIN_OPTIONS = [
+  'attempts',
+  'idempotent',
+  'redirects',
+  'laxRedirects',
+  'decompress',
+  'cookieJar',
+  'partition',
+] as const;
 const TIMEOUTS = ['leaseTimeout', 'connectTimeout', 'responseTimeout', 'readTimeout'] as const;
 
-function readOptions(message: OptionsMessage | undefined): RequestOptions | Failure {
-  if (!message) return NO_OPTIONS;
-  const { attempts, idempotent, redirects, decompress, cookieJar, partition } = message;
-  const options: RequestOptions = {
-    attempts,
-    idempotent,
-    redirects,
-    decompress,
-    cookieJar: cookieJar || undefined,
-    partition: partition || undefined,
-  };
+/** `Warmline-*` headers are options here too, and the message's own win over them. */
+function readOptions(message: OptionsMessage | undefined, fields: Fields): HeaderOptions | Failure {
+  const options: HeaderOptions = {};
+  for (let i = 0; i < fields.length; i += 2) {
+    const name = (fields[i] as string).toLowerCase();
+    const fault = name.startsWith('warmline-') && readOption(options, name, fields[i + 1] as string);
+    if (fault) return fault;
+  }
+  if (!message) return options;
+  for (const name of PLAIN_OPTIONS)
+    if (message[name] !== undefined && message[name] !== '') Object.assign(options, { [name]: message[name] });
   for (const name of TIMEOUTS) {
     const duration = message[name];
     if (!duration) continue;
@@ -67,7 +77,7 @@ export function readRequest(message: FetchRequest, limits: Limits): RequestStart
   const target = withQuery(location.target, message.query);
   const given = fromHeaders(message.headers);
   if (given instanceof Failure) return given;
-  const options = headFault(method + target, given, limits) ?? readOptions(message.options);
+  const options = headFault(method + target, given, limits) ?? readOptions(message.options, given);
   if (options instanceof Failure) return options;
   const body = encodeBody(message.body);
   if (body instanceof Failure) return body;

@@ -1,13 +1,13 @@
 import { type DescMessage, fromBinary, type MessageShape } from '@bufbuild/protobuf';
 import { Metadata, type ServerInterceptingCallInterface, status } from '@grpc/grpc-js';
 import type { RequestBody } from '../../model/body.js';
-import type { CallerConnection } from '../../model/caller.js';
 import type { CallObserver } from '../../model/events.js';
 import { badRequest, type Failure } from '../../model/failure.js';
 import { Journey, type Request } from '../../model/request.js';
 import { type Control, FINISHED, type Handler, type ResponseHead } from '../../model/response.js';
 import type { GatewayParts } from '../gateway.js';
 import { tokenIn } from '../token.js';
+import type { GrpcCaller } from './caller.js';
 import type { RequestStart } from './read-request.js';
 import { statusOf } from './status.js';
 
@@ -19,7 +19,7 @@ export interface RpcContext {
   /** grpc-js's call below its streams: messages are bytes, and each is read only when asked for. */
   readonly call: ServerInterceptingCallInterface;
   readonly method: string;
-  readonly connection: CallerConnection;
+  readonly caller: GrpcCaller;
   readonly parts: GatewayParts;
 }
 
@@ -44,7 +44,9 @@ export abstract class Rpc {
   abstract onReceiveHalfClose(): void;
 
   onReceiveMetadata(metadata: Metadata): void {
-    const { method, connection, parts, call } = this.context;
+    const { method, caller, parts, call } = this.context;
+    const { connection } = caller;
+    caller.calls++;
     const fields: string[] = [];
     for (const [name, value] of Object.entries(metadata.getMap())) {
       if (typeof value !== 'string') continue;
@@ -68,6 +70,7 @@ export abstract class Rpc {
 
   /** Called at every end of a call, whoever ended it. */
   onCancel(): void {
+    this.context.caller.calls--;
     this.control.abort();
     if (!this.over) this.#report(status.CANCELLED, undefined);
   }
@@ -104,8 +107,9 @@ export abstract class Rpc {
 
   protected send(start: RequestStart, body: RequestBody | undefined, handler: Handler): void {
     const { method, origin, target, fields, wantsTrailers, options } = start;
-    const { token, journey } = this;
-    const { caller } = this.context.connection;
+    const { journey } = this;
+    const token = this.token ?? options.token;
+    const { caller } = this.context.caller.connection;
     this.#request = {
       method,
       origin,
@@ -160,6 +164,7 @@ export abstract class UnaryRpc extends Rpc {
   }
 
   onReceiveHalfClose(): void {
+    if (this.over) return;
     if (this.#message) this.run(this.#message);
     else this.onFailure(badRequest('The call closed without a message.'));
   }

@@ -5,8 +5,8 @@ import { ReflectionService } from '@grpc/reflection';
 import type { HealthImplementation } from 'grpc-health-check';
 import type { Limits } from '../../config/config.js';
 import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
-import type { CallerConnection } from '../../model/caller.js';
 import type { GatewayParts } from '../gateway.js';
+import type { GrpcCaller } from './caller.js';
 import { FetchRpc } from './fetch.js';
 import type { Rpc, RpcContext } from './rpc.js';
 import { StreamRpc } from './stream.js';
@@ -46,19 +46,19 @@ export interface GrpcServerParts {
   readonly parts: GatewayParts;
   readonly health: HealthImplementation;
   /** By the port that the call says it came from. */
-  connectionAt(port: number | undefined): CallerConnection | undefined;
+  callerAt(port: number | undefined): GrpcCaller | undefined;
 }
 
 /**
  * Our methods are served from an interceptor. The streams that grpc-js gives a handler buffer sixteen messages
  * whatever their size, and would hide the verdict of a message that does not decode.
  */
-export function createGrpcServer({ parts, health, connectionAt }: GrpcServerParts, limits: Limits): Server {
+export function createGrpcServer({ parts, health, callerAt }: GrpcServerParts, limits: Limits): Server {
   const serve: ServerInterceptor = ({ path }, call) => {
     const method = METHODS.get(path);
-    const connection = method && connectionAt(call.getConnectionInfo().remotePort);
-    if (!method || !connection) return new ServerInterceptingCall(call);
-    call.start(new method.Rpc({ call, method: method.name, connection, parts }));
+    const caller = method && callerAt(call.getConnectionInfo().remotePort);
+    if (!method || !caller) return new ServerInterceptingCall(call);
+    call.start(new method.Rpc({ call, method: method.name, caller, parts }));
     return new ServerInterceptingCall(call, ALREADY_SERVED);
   };
   const server = new Server({

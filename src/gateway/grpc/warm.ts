@@ -16,7 +16,7 @@ export class WarmRpc extends UnaryRpc {
     const order = {
       origin,
       connections: message.connections || 1,
-      caller: this.context.connection.caller,
+      caller: this.context.caller.connection.caller,
       token: this.token,
     };
     void this.parts.upstream.warm(order).then((result) => {

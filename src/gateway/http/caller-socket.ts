@@ -5,11 +5,11 @@ import type { Failure } from '../../model/failure.js';
 import { isLoopback } from '../browser-guard.js';
 import type { GatewayParts } from '../gateway.js';
 import { closingProblem } from '../problem.js';
-import { lingeringClose } from './closing.js';
+import { lingeringClose, reset } from './closing.js';
 import { Forward, type ForwardHost } from './forward.js';
 import { offeredUpgrade } from './incoming.js';
 
-const MAX_PIPELINED = 128;
+const MAX_PIPELINED = 1024;
 const BAD_REQUEST_LINGER_MS = 2000;
 
 /** One caller's connection to the HTTP gateway. Its requests are forwarded one at a time. */
@@ -17,6 +17,8 @@ export class CallerSocket implements ForwardHost {
   readonly isLocal: boolean;
   isDraining = false;
   #current: { forward: Forward; incoming: IncomingMessage; response: ServerResponse } | undefined;
+  /** Of the request that came last. */
+  #latest: { incoming: IncomingMessage; response: ServerResponse } | undefined;
   #pipelined = 0;
   #switched = false;
   #broken = false;
@@ -45,6 +47,7 @@ export class CallerSocket implements ForwardHost {
     else if (response.socket) this.#forward(incoming, response, undefined);
     else if (++this.#pipelined > MAX_PIPELINED) this.socket.destroy();
     else {
+      this.#latest = { incoming, response };
       response.once('socket', () => {
         this.#pipelined--;
         process.nextTick(() => this.serve(incoming, response));
@@ -79,22 +82,25 @@ export class CallerSocket implements ForwardHost {
     const current = this.#current;
     if (this.#broken) return;
     this.#broken = true;
-    if (current && !current.forward.isOver) {
-      // A fault in what follows a whole request must not cost that request its answer.
-      if (current.incoming.complete)
-        current.response.once('finish', () => lingeringClose(socket, BAD_REQUEST_LINGER_MS));
-      else current.forward.fail(failure);
+    const running = current?.forward.isOver === false ? current : undefined;
+    const last = this.#pipelined > 0 ? this.#latest : running;
+    if (last) {
+      // A fault in what follows whole requests must not cost them their answers.
+      if (last.incoming.complete) last.response.once('finish', () => lingeringClose(socket, BAD_REQUEST_LINGER_MS));
+      else if (last === running) running.forward.fail(failure);
+      else socket.destroy();
       return;
     }
-    if (socket.writable && current?.incoming.complete !== false) socket.write(closingProblem(failure));
+    // A 408 on a connection that was never used could be taken for the answer to its first request.
+    if (socket.writable && socket.bytesRead > 0 && current?.incoming.complete !== false)
+      socket.write(closingProblem(failure));
     lingeringClose(socket, BAD_REQUEST_LINGER_MS);
   }
 
   /** A reset, since a plain close would let a response that runs until then pass for whole. */
   cut(): void {
-    const { socket } = this;
-    if (this.isBusy && !socket.writableEnded && this.connection.address !== undefined) socket.resetAndDestroy();
-    else socket.destroy();
+    if (this.isBusy) reset(this.socket);
+    else this.socket.destroy();
   }
 
   #forward(incoming: IncomingMessage, response: ServerResponse, upgrade: string | undefined): Forward {

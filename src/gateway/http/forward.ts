@@ -127,12 +127,7 @@ export class Forward implements Handler {
 
   onFailure(failure: Failure): void {
     if (this.#head) {
-      Forward.#flushHead(this);
-      this.#end(failure, false);
-      cutShort(
-        this.host.socket,
-        this.response.chunkedEncoding || firstValue(this.#head.fields, 'content-length') !== undefined,
-      );
+      this.#breakOff(this.#head, failure);
       return;
     }
     const { status, fields, body } = problemOf(failure, this.#journey.delivery, !this.#isPrefixed);
@@ -164,6 +159,20 @@ export class Forward implements Handler {
     return this.#over;
   }
 
+  #breakOff(head: ResponseHead, failure: Failure): void {
+    const { response } = this;
+    Forward.#flushHead(this);
+    this.#end(failure, false);
+    const length = this.#hasBody(head) ? firstValue(head.fields, 'content-length') : 0;
+    // A caller that has every byte takes the response for whole, and may be sending its next request already.
+    if (!response.chunkedEncoding && Number(length) === this.#bytes) response.end();
+    else cutShort(this.host.socket, response.chunkedEncoding || length !== undefined);
+  }
+
+  #hasBody({ status }: ResponseHead): boolean {
+    return this.incoming.method !== 'HEAD' && status !== 204 && status !== 304;
+  }
+
   static #flushHead(forward: Forward): void {
     // `flushHeaders` would write the fields as UTF-8.
     if (!forward.#over && forward.#writeHead()) forward.response.write('', 'latin1');
@@ -183,7 +192,7 @@ export class Forward implements Handler {
   }
 
   #fieldsOf(head: ResponseHead): string[] {
-    const { method, url = '', httpVersionMinor } = this.incoming;
+    const { url = '', httpVersionMinor } = this.incoming;
     const redirected = this.#journey.redirects.length > 0;
     return responseFields(head, {
       prefix: this.#isPrefixed
@@ -191,7 +200,8 @@ export class Forward implements Handler {
         : undefined,
       redirected,
       timing: this.#timing,
-      mayChunk: httpVersionMinor > 0 && method !== 'HEAD' && head.status !== 204 && head.status !== 304,
+      wantsTrailers: this.#request?.wantsTrailers === true,
+      mayChunk: httpVersionMinor > 0 && this.#hasBody(head),
     });
   }
 

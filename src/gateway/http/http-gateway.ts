@@ -1,20 +1,16 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
 import Fastify, { type FastifyReply } from 'fastify';
 import type { CallerConnection } from '../../model/caller.js';
 import { badRequest, codeOf, type Failure } from '../../model/failure.js';
 import { formatDuration } from '../../model/units.js';
-import type { Gateway, GatewayParts } from '../gateway.js';
+import { type Gateway, type GatewayParts, outlast } from '../gateway.js';
 import { headTooLarge } from '../head-limits.js';
 import { replyWithProblem } from '../problem.js';
 import { CallerSocket } from './caller-socket.js';
 import { Incoming } from './incoming.js';
 import { namesOrigin, USAGE } from './read-head.js';
-
-/** How long an idle connection stays open in a drain, to be told `Connection: close` rather than race a close. */
-const DRAIN_NOTICE_MS = 1500;
 
 export class HttpGateway implements Gateway {
   readonly #callers = new Map<Duplex, CallerSocket>();
@@ -49,11 +45,7 @@ export class HttpGateway implements Gateway {
 
   async drain(): Promise<void> {
     for (const caller of this.#callers.values()) caller.isDraining = true;
-    for (let waitedMs = 0; this.#callers.size > 0; waitedMs += 50) {
-      await sleep(50);
-      if (waitedMs < DRAIN_NOTICE_MS) continue;
-      for (const { socket, isBusy } of this.#callers.values()) if (!isBusy) socket.destroy();
-    }
+    await outlast(this.#callers);
   }
 
   close(): void {

@@ -5,8 +5,8 @@ import { type Fields, listMembers } from '../../model/fields.js';
 import { isHopByHop, withoutListed } from '../../model/hop-by-hop.js';
 import { type Location, parseAuthority, parseUrl } from '../../model/origin.js';
 import { headFault } from '../head-limits.js';
+import { type HeaderOptions, readOption } from '../header-options.js';
 import { tokenIn } from '../token.js';
-import { type HeaderOptions, readOption } from './options.js';
 
 export interface RequestHead {
   readonly location: Location;
@@ -40,6 +40,7 @@ function locationOf(method: string | undefined, url: string): Location | Failure
 /** Sorts a caller's fields into those that go on, the options, and the facts of this hop. */
 export function readHead(incoming: IncomingMessage, limits: Limits): RequestHead | Failure {
   const { rawHeaders, url = '', method } = incoming;
+  if (incoming.httpVersionMajor !== 1) return badRequest('This listener speaks HTTP/1.1 and HTTP/1.0.');
   const location = headFault(url, rawHeaders, limits) ?? locationOf(method, url);
   if (location instanceof Failure) return location;
   const fields: string[] = [];

@@ -8,6 +8,7 @@ export interface ResponseContext {
   readonly prefix: (() => Prefix) | undefined;
   readonly redirected: boolean;
   readonly timing: boolean;
+  readonly wantsTrailers: boolean;
   /** Whether the caller can be sent chunks, and the response has a body to put in them. */
   readonly mayChunk: boolean;
 }
@@ -29,7 +30,7 @@ function framedForTrailers(fields: string[], head: ResponseHead, mayChunk: boole
 /** The fields that the caller gets. */
 export function responseFields(
   head: ResponseHead,
-  { prefix, redirected, timing, mayChunk }: ResponseContext,
+  { prefix, redirected, timing, mayChunk, wantsTrailers }: ResponseContext,
 ): string[] {
   const { connection, status } = head;
   let fields = head.fields.slice();
@@ -58,7 +59,7 @@ export function responseFields(
   }
   // Node re-encodes a Content-Disposition that follows a Content-Length.
   if (lengthMustMove) fields.push(...fields.splice(lengthAt, 2));
-  if (announcesTrailers) fields = framedForTrailers(fields, head, mayChunk);
+  if (announcesTrailers || wantsTrailers) fields = framedForTrailers(fields, head, mayChunk);
   fields.push('Via', VIA[connection.protocol]);
   fields.push(
     'Warmline-Connection',

@@ -2,14 +2,17 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Failure } from '../../model/failure.js';
 import { endToEndTrailers } from '../../model/hop-by-hop.js';
 import { type BodySource, StreamedBody } from '../../model/streamed-body.js';
+import { ResetWatch } from '../../transport/reset-watch.js';
 import type { GatewayParts } from '../gateway.js';
 import { headFault } from '../head-limits.js';
 import { LINGER_MS } from './closing.js';
 import type { RequestHead } from './read-head.js';
 
-/** A caller's request body. Nothing is read, or asked for, until an attempt wants it. */
+/** A caller's request body. One that waits for `100 Continue` is asked for only when an attempt wants it. */
 export class Upload implements BodySource {
   readonly body: StreamedBody;
+  #resetWatch: ResetWatch | undefined;
+  #paused = false;
   #started = false;
   #discarded = false;
 
@@ -22,10 +25,15 @@ export class Upload implements BodySource {
   ) {
     const length = typeof head.body === 'number' ? head.body : undefined;
     this.body = new StreamedBody(length, this, parts.limits().replayBytes, parts.budget);
+    // A caller's leaving shows only once all that it sent before has been read.
+    if (this.body.takesMoreUnasked && !head.expectsContinue) this.resume();
+    else this.pause();
   }
 
   pause(): void {
-    if (!this.#discarded) this.incoming.pause();
+    if (this.#discarded) return;
+    this.incoming.pause();
+    this.#watchForReset(true);
   }
 
   resume(): void {
@@ -37,17 +45,27 @@ export class Upload implements BodySource {
         .on('end', () => this.#discarded || this.#end());
     }
     this.incoming.resume();
+    this.#watchForReset(false);
   }
 
   /** Reads the rest away, for a while: many clients look at the response only once they have sent everything. */
   discard(): void {
     const { incoming } = this;
     this.#discarded = true;
+    this.#watchForReset(false);
     this.body.release();
     incoming.resume();
     if (incoming.complete) return;
     const timer = setTimeout(() => incoming.complete || incoming.socket.destroy(), LINGER_MS).unref();
     incoming.once('close', () => clearTimeout(timer));
+  }
+
+  #watchForReset(paused: boolean): void {
+    if (paused === this.#paused) return;
+    const { socket } = this.incoming;
+    this.#paused = paused;
+    this.#resetWatch ??= new ResetWatch(socket, () => socket.destroy());
+    this.#resetWatch.count(paused ? 1 : -1);
   }
 
   #end(): void {

@@ -49,6 +49,10 @@ export class Http1Connection extends DialledConnection implements Connection, St
       .resume();
   }
 
+  get isThroughProxy(): boolean {
+    return this.dialled.forwardProxy !== undefined;
+  }
+
   get backgroundChecks(): number {
     return this.#probe ? Infinity : 0;
   }

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { type Delivery, Failure } from '../../model/failure.js';
-import type { Fields } from '../../model/fields.js';
+import { type Fields, NO_FIELDS } from '../../model/fields.js';
 import type { CloseReason } from '../../model/pool-status.js';
-import type { WireListener, WireRequest, WireStream } from '../connection.js';
+import { UPLOAD_PATIENCE_MS, type WireListener, type WireRequest, type WireStream } from '../connection.js';
 import type { ConnectionContext } from '../connection-context.js';
 import type { ParsedHead } from './framing.js';
 import { encodeLastChunk } from './request-encoder.js';
@@ -17,6 +17,8 @@ export interface StreamHost {
   readonly socket: Socket;
   readonly context: ConnectionContext;
   readonly writeError: Error | undefined;
+  /** Requests are addressed to a proxy, rather than tunnelled through it. */
+  readonly isThroughProxy: boolean;
   /** Ends the exchange. With no `reason` the connection can serve another. */
   finish(reason: CloseReason | undefined, head?: ParsedHead): void;
   handOver(kind: 'tunnel' | 'upgrade'): void;
@@ -31,7 +33,8 @@ export class Http1Stream implements WireStream, ParserEvents {
   #head: ParsedHead | undefined;
   #upload: 'open' | 'ended' | 'flushed';
   #refusedEarly = false;
-  #responseEnded = false;
+  /** Set once the response is whole. */
+  #trailers: Fields | undefined;
   #over = false;
   #drained = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -50,6 +53,7 @@ export class Http1Stream implements WireStream, ParserEvents {
   write(chunk: Buffer): boolean {
     const { socket, writeError } = this.host;
     if (this.#over || writeError) return false;
+    this.#timer?.refresh();
     if (this.request.body !== 'unknown-length') return socket.write(chunk);
     socket.cork();
     socket.write(`${chunk.length.toString(16)}\r\n`, 'latin1');
@@ -65,7 +69,7 @@ export class Http1Stream implements WireStream, ParserEvents {
     this.host.socket.write(this.request.body === 'unknown-length' ? encodeLastChunk(trailers) : '', 'latin1', () => {
       if (this.#over) return;
       this.#upload = 'flushed';
-      if (this.#responseEnded) this.#finish(this.host.writeError ? 'error' : undefined);
+      if (this.#trailers) this.#endResponse(this.host.writeError ? 'error' : undefined);
       else this.#listener?.onBodySent();
     });
   }
@@ -84,7 +88,7 @@ export class Http1Stream implements WireStream, ParserEvents {
     const worthDraining = cause === 'cancelled' && this.#head && this.#upload !== 'open';
     if (!worthDraining || this.parser.remaining > DRAIN_BYTES) this.#finish('incomplete_exchange');
     else {
-      this.#giveUpSoon();
+      this.#giveUpAfter(DRAIN_MS);
       this.host.socket.resume();
     }
   }
@@ -99,6 +103,11 @@ export class Http1Stream implements WireStream, ParserEvents {
 
   onHead(head: ParsedHead): void {
     this.#head = head;
+    if (head.status === 407 && this.host.isThroughProxy) {
+      // Passed on, it would read as this daemon asking for a token.
+      const detail = `The last proxy on the way to ${this.host.context.origin.text} answered 407. Check the credentials in proxy.`;
+      this.#fail(new Failure('proxy_configuration_error', detail), 'error', 'response-started');
+    }
     // An origin that refuses a request may not read its body, and would take the rest for the next request.
     this.#refusedEarly = head.status >= 300 && this.#upload === 'open';
     this.#listener?.onHead(head);
@@ -110,21 +119,22 @@ export class Http1Stream implements WireStream, ParserEvents {
   }
 
   feed(chunk: Buffer): void {
-    const result = this.#responseEnded ? undefined : this.parser.feed(chunk);
+    const result = this.#trailers ? undefined : this.parser.feed(chunk);
     if (this.#over) return;
     if (result) this.#conclude(result);
-    else if (this.#responseEnded) this.#finish('unexpected_data');
+    else if (this.#trailers) this.#endResponse('unexpected_data');
     else if (this.#drained > DRAIN_BYTES) this.#finish('incomplete_exchange');
   }
 
   /** The origin closed its side in good order, after a body that runs until then. */
   endAtClose(): void {
-    this.#finish('not_reusable')?.onEnd([]);
+    this.#endResponse('not_reusable');
   }
 
   /** `failure` describes a loss before any response. */
   lose(failure: Failure, reason: CloseReason): void {
-    if (!this.parser.started) this.#fail(failure, reason, 'maybe-sent');
+    if (this.#trailers) this.#endResponse(reason);
+    else if (!this.parser.started) this.#fail(failure, reason, 'maybe-sent');
     else {
       const detail = `The connection to ${this.host.context.origin.text} closed before the response was complete.`;
       this.#fail(new Failure('http_response_incomplete', detail), reason, 'response-started');
@@ -152,18 +162,20 @@ export class Http1Stream implements WireStream, ParserEvents {
   }
 
   #complete(trailers: Fields, rest: Buffer): void {
-    const listener = this.#takeListener();
-    this.#responseEnded = true;
-    if (this.#head?.closing) this.#finish('not_reusable');
-    else if (rest.length > 0 && !isOnlyLineBreaks(rest)) this.#finish('unexpected_data');
-    else if (this.#upload === 'open' || this.#refusedEarly || this.host.writeError) this.#finish('incomplete_exchange');
-    else if (this.#upload === 'flushed') this.#finish(undefined);
-    else this.#giveUpSoon();
-    listener?.onEnd(trailers);
+    this.#trailers = trailers;
+    if (this.#head?.closing) this.#endResponse('not_reusable');
+    else if (rest.length > 0 && !isOnlyLineBreaks(rest)) this.#endResponse('unexpected_data');
+    else if (this.#refusedEarly || this.host.writeError) this.#endResponse('incomplete_exchange');
+    else if (this.#upload === 'flushed') this.#endResponse(undefined);
+    else this.#giveUpAfter(UPLOAD_PATIENCE_MS);
   }
 
-  #giveUpSoon(): void {
-    this.#timer ??= setTimeout(() => this.#finish('incomplete_exchange'), DRAIN_MS);
+  #endResponse(reason: CloseReason | undefined): void {
+    this.#finish(reason)?.onEnd(this.#trailers ?? NO_FIELDS);
+  }
+
+  #giveUpAfter(ms: number): void {
+    this.#timer ??= setTimeout(() => this.#endResponse('incomplete_exchange'), ms);
   }
 
   #fail(failure: Failure, reason: CloseReason, delivery: Delivery): void {

@@ -6,6 +6,7 @@ import type { Connection, WireListener, WireRequest, WireStream } from '../conne
 import type { ConnectionContext } from '../connection-context.js';
 import { afterPoll, DialledConnection } from '../dialled-connection.js';
 import type { Dialled } from '../dialler.js';
+import { ResetWatch } from '../reset-watch.js';
 import { socketFailure } from '../socket-failure.js';
 import { requestHeaders } from './headers.js';
 import { Http2Stream, type StreamHost } from './stream.js';
@@ -26,6 +27,8 @@ export class Http2Connection extends DialledConnection implements Connection, St
   lastStreamId = Infinity;
   loss: Failure | undefined;
   readonly #session: ClientHttp2Session;
+  /** When a TLS write is what meets a reset, Node's session drops the error, stops reading and waits for ever. */
+  readonly #resetWatch = new ResetWatch(this.dialled.socket, () => this.#onLost(undefined));
   #onSettled: ((failure?: Failure) => void) | undefined;
   /** Streams that went out beside the PING now under way. The pool sends only repeatable ones so. */
   #gambles: Set<Http2Stream> | undefined;
@@ -36,17 +39,18 @@ export class Http2Connection extends DialledConnection implements Connection, St
   constructor(dialled: Dialled, context: ConnectionContext, onSettled: (failure?: Failure) => void) {
     super(dialled, context);
     const { maxHeaderBytes, maxHeaderCount } = context.limits();
+    const headBytes = Math.min(Math.max(4 * maxHeaderBytes, 2 ** 20), 2 ** 24 - 1);
     this.#onSettled = onSettled;
     this.#session = connect(`${context.origin.scheme}://origin`, {
       createConnection: () => dialled.socket,
       // Node's own limits fail without naming a cause, so they are set well above ours.
-      maxHeaderListPairs: 4 * maxHeaderCount,
-      maxSendHeaderBlockLength: 4 * maxHeaderBytes,
+      maxHeaderListPairs: Math.max(4 * maxHeaderCount, 8192),
+      maxSendHeaderBlockLength: headBytes,
       maxSessionMemory: (2 * MAX_STREAMS * STREAM_WINDOW_BYTES) / 2 ** 20,
       settings: {
         enablePush: false,
         initialWindowSize: STREAM_WINDOW_BYTES,
-        maxHeaderListSize: Math.min(4 * maxHeaderBytes, 2 ** 24 - 1),
+        maxHeaderListSize: headBytes,
       },
     });
     this.#session
@@ -57,6 +61,8 @@ export class Http2Connection extends DialledConnection implements Connection, St
       .on('close', () => this.#onLost(undefined));
     dialled.socket
       .prependListener('error', (error) => this.#onLost(error))
+      // After a failed write, Node may never get from the end to the close.
+      .prependListener('end', () => this.#onLost(undefined))
       .prependListener('close', () => this.#onLost(undefined));
   }
 
@@ -71,6 +77,7 @@ export class Http2Connection extends DialledConnection implements Connection, St
       const options = { endStream: request.body === 'none', waitForTrailers: request.body === 'unknown-length' };
       const stream = new Http2Stream(this, this.#session.request(headers, options), listener, lease);
       this.#gambles?.add(stream);
+      this.#resetWatch.count(1);
       return stream;
     } catch (error) {
       const callersFault = error instanceof TypeError;
@@ -119,6 +126,7 @@ export class Http2Connection extends DialledConnection implements Connection, St
 
   forget(stream: Http2Stream): void {
     this.#gambles?.delete(stream);
+    this.#resetWatch.count(-1);
   }
 
   /** For a dial that is given up before the pool has the connection. */

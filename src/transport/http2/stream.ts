@@ -4,11 +4,17 @@ import { badRequest, type Delivery, Failure } from '../../model/failure.js';
 import { type Fields, NO_FIELDS, withoutFields } from '../../model/fields.js';
 import { endToEndTrailers } from '../../model/hop-by-hop.js';
 import type { Lease, LeaseOutcome } from '../../pool/ports.js';
-import { type Connection, MAX_INTERIM_RESPONSES, type WireListener, type WireStream } from '../connection.js';
+import {
+  type Connection,
+  MAX_INTERIM_RESPONSES,
+  UPLOAD_PATIENCE_MS,
+  type WireListener,
+  type WireStream,
+} from '../connection.js';
 import type { ConnectionContext } from '../connection-context.js';
 import { receivedFields, toHeaders } from './headers.js';
 
-const { NGHTTP2_CANCEL, NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_REFUSED_STREAM } = constants;
+const { NGHTTP2_CANCEL, NGHTTP2_REFUSED_STREAM } = constants;
 
 /** The connection, as one of its streams sees it. */
 export interface StreamHost {
@@ -27,6 +33,8 @@ export class Http2Stream implements WireStream {
   #outcome: LeaseOutcome = 'unanswered';
   #requestTrailers = NO_FIELDS;
   #responseTrailers = NO_FIELDS;
+  #status = 0;
+  #uploadPatience: NodeJS.Timeout | undefined;
   #interims = 0;
   #sawEndFlag = false;
   #released = false;
@@ -60,6 +68,7 @@ export class Http2Stream implements WireStream {
   }
 
   write(chunk: Buffer): boolean {
+    this.#uploadPatience?.refresh();
     return this.stream.writable && this.stream.write(chunk);
   }
 
@@ -100,7 +109,12 @@ export class Http2Stream implements WireStream {
   #onResponse({ ':status': status = 0 }: IncomingHttpStatusHeader, raw: Fields): void {
     this.#outcome = 'answered';
     this.host.noteResponse();
-    const received = receivedFields(raw, 'http_response_header_section_size', this.host.context);
+    this.#status = status;
+    const { context } = this.host;
+    const received =
+      status < 200
+        ? new Failure('http_protocol_error', `${context.origin.text} sent an invalid status.`)
+        : receivedFields(raw, 'http_response_header_section_size', context);
     if (received instanceof Failure) {
       this.fail(received, 'response-started');
       return;
@@ -136,7 +150,9 @@ export class Http2Stream implements WireStream {
     // A whole response may still sit in a paused stream whose connection has closed.
     this.stream.removeAllListeners('data');
     for (let chunk = this.stream.read(); chunk; chunk = this.stream.read()) this.#listener?.onData(chunk);
-    this.#finish()?.onEnd(this.#responseTrailers);
+    const complete = (): void => this.#finish()?.onEnd(this.#responseTrailers);
+    if (this.#status >= 300 || this.stream.writableFinished || this.stream.closed) complete();
+    else this.#uploadPatience ??= setTimeout(complete, UPLOAD_PATIENCE_MS);
   }
 
   #onCut(): void {
@@ -150,10 +166,7 @@ export class Http2Stream implements WireStream {
     } else if (stream.rstCode === NGHTTP2_REFUSED_STREAM || (stream.id ?? Infinity) > host.lastStreamId) {
       this.fail(new Failure('connection_terminated', `${text} refused the stream unprocessed.`), 'not-sent');
     } else if (host.loss) this.fail(host.loss, 'maybe-sent');
-    else if (stream.rstCode === NGHTTP2_ENHANCE_YOUR_CALM) {
-      const detail = `${text} sent a head far beyond limits.maxHeaderBytes or limits.maxHeaderCount, or asked for calm.`;
-      this.fail(new Failure('http_response_header_section_size', detail), 'maybe-sent');
-    } else
+    else
       this.fail(
         new Failure('http_protocol_error', `${text} reset the stream with code ${stream.rstCode}.`),
         'maybe-sent',
@@ -165,6 +178,7 @@ export class Http2Stream implements WireStream {
     const listener = this.#listener;
     if (this.#released) return undefined;
     this.#released = true;
+    clearTimeout(this.#uploadPatience);
     this.#listener = undefined;
     // Origins count resets against a client, so a stream that is about to close gets none.
     if (!this.#sawEndFlag || !this.stream.writableFinished) this.stream.close(NGHTTP2_CANCEL);

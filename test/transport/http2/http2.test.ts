@@ -1,6 +1,8 @@
 import http2 from 'node:http2';
 import net from 'node:net';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { ResetWatch } from '../../../src/transport/reset-watch.js';
+import { rawConnection } from '../../support/client.js';
 import { startDaemonFor } from '../../support/daemon.js';
 import { serve, startOrigin } from '../../support/origin.js';
 import { sleep, until } from '../../support/wait.js';
@@ -58,6 +60,30 @@ test('a refused stream is sent again whatever its method, and any other reset is
   });
   expect((await daemon.send(url, post)).headers['warmline-connection']).toContain('attempts=2');
   expect((await daemon.send(url)).json()).toMatchObject({ error: 'http_protocol_error', delivery: 'maybe-sent' });
+});
+
+test('a burst that is refused once all goes through, but an origin that always refuses gets no storm', async () => {
+  let refusals = 30;
+  const { url, daemon, streams } = await site((stream) => refusals < 0 && stream.close(NGHTTP2_REFUSED_STREAM));
+  const burst = Array.from({ length: refusals }, () => daemon.send(url, post));
+  for (const answer of [(stream) => stream.close(NGHTTP2_REFUSED_STREAM), ok]) {
+    await until(() => streams.length === refusals);
+    streams.splice(0).forEach((stream) => void answer(stream));
+  }
+  expect(new Set((await Promise.all(burst)).map(({ status }) => status))).toEqual(new Set([200]));
+  refusals = -1;
+  for (let i = 0; i < 50; i++) await daemon.send(url);
+  expect(streams.length).toBeLessThanOrEqual(50 + 16);
+});
+
+test('a status below 100 fails that one request', async () => {
+  const frame = (type, flags, id, payload) => Buffer.from([0, 0, payload.length, type, flags, 0, 0, 0, id, ...payload]);
+  const origin = await serve(net.createServer((socket) => socket.resume().write(frame(4, 0, 0, []))));
+  const daemon = await startDaemonFor(origin, { protocol: 'http2' });
+  const answer = daemon.send(origin.url);
+  await until(async () => (await daemon.pools()).total.leased);
+  origin.sockets[0].write(frame(1, 5, 1, [0x08, 3, ...Buffer.from('099')]));
+  expect((await answer).json().error).toBe('http_protocol_error');
 });
 
 test.each([0, NGHTTP2_INTERNAL_ERROR])('streams above a GOAWAY with code %i are sent again', async (code) => {
@@ -169,4 +195,33 @@ test('a repeated single-value field is a 400, and an HTTP/1.1 origin is a clear 
   const old = await startOrigin();
   const verdict = (await (await startDaemonFor(old, { protocol: 'http2' })).send(old.url)).json();
   expect(verdict).toMatchObject({ error: 'http_protocol_error', delivery: 'not-sent' });
+});
+
+test("a response that has all its bytes costs the caller's connection nothing when its stream is then cut", async () => {
+  const { url, daemon, streams } = await site((stream) => {
+    stream.respond({ ':status': 200, 'content-length': 2 }, { waitForTrailers: true });
+    stream.write('ok');
+  });
+  const request = `GET ${url}/ HTTP/1.1\r\nHost: x\r\n\r\n`;
+  const socket = rawConnection(daemon.ports.http, request);
+  await until(() => socket.received.endsWith('ok'));
+  socket.write(request);
+  streams[0].destroy(new Error('late'));
+  await until(() => socket.received.match(/200 OK/g).length === 2);
+  expect(socket.destroyed).toBe(false);
+});
+
+test('a reset that no read reports is noticed while streams are open', async () => {
+  const { port, sockets } = await serve(net.createServer());
+  const socket = net.connect({ port, host: '127.0.0.1' }).pause();
+  onTestFinished(() => void socket.destroy());
+  let resets = 0;
+  const watch = new ResetWatch(socket, () => resets++);
+  await until(() => sockets.length);
+  watch.count(1);
+  await sleep(300);
+  expect(resets).toBe(0);
+  sockets[0].resetAndDestroy();
+  await until(() => resets > 0);
+  watch.count(-1);
 });

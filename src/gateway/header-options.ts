@@ -1,6 +1,6 @@
-import { badRequest, type Failure } from '../../model/failure.js';
-import type { RequestOptions } from '../../model/request.js';
-import { parseDuration } from '../../model/units.js';
+import { badRequest, type Failure } from '../model/failure.js';
+import type { RequestOptions } from '../model/request.js';
+import { parseDuration } from '../model/units.js';
 
 export interface HeaderOptions extends RequestOptions {
   timing?: boolean;
@@ -48,6 +48,7 @@ const OPTIONS = new Map([
   ['warmline-attempts', option('attempts', count(1))],
   ['warmline-idempotent', option('idempotent', flag)],
   ['warmline-redirects', option('redirects', count(0))],
+  ['warmline-lax-redirects', option('laxRedirects', flag)],
   ['warmline-decompress', option('decompress', flag)],
   ['warmline-cookie-jar', option('cookieJar', name)],
   ['warmline-partition', option('partition', name)],

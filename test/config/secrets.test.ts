@@ -51,7 +51,7 @@ test('TLS files are read, inherited and tried out', () => {
     [{ certFile: 'cert', keyFile: 'cert' }, 'expected a PEM private key'],
     [{ certFile: 'cert', keyFile: 'none' }, 'no such file'],
     [{ certFile: 'cert', keyFile: key }, 'keyFile: expected the path of a file'],
-    [{ certFile: 'cert' }, 'expected keyFile'],
+    [{ certFile: 'cert' }, 'expected a PEM private key'],
     [{ caFile: 'key' }, 'expected whole PEM certificates'],
     [{ caFile: 'cut' }, 'expected whole PEM certificates'],
   ]) {

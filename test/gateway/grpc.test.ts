@@ -201,5 +201,5 @@ test('health and reflection answer', async () => {
     'warmline/v1/gateway.proto',
     'google/protobuf/duration.proto',
   ]);
-  call.end();
+  await once(call.end(), 'status');
 });

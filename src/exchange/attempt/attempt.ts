@@ -160,7 +160,9 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   onBroken(failure: Failure, delivery: Delivery): void {
     const lease = this.#lease as Lease<Connection>;
     const wasLost = failure.type === 'connection_terminated' && delivery === 'maybe-sent';
-    const stale = wasLost ? lease.warm && !this.fresh : delivery === 'not-sent' && lease.connection.isLeaving;
+    const wasPooled = lease.warm && !this.fresh;
+    const { shared, isLeaving } = lease.connection;
+    const stale = wasLost ? wasPooled : delivery === 'not-sent' && isLeaving && (shared || wasPooled);
     if (wasLost && stale) lease.reportStale(true);
     this.#fail(failure, delivery, stale);
   }
@@ -234,7 +236,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
       failure,
       delivery,
       stale,
-      declined: delivery === 'not-sent' && this.#lease !== undefined,
+      declined: delivery === 'not-sent' && this.#lease?.connection.shared === true,
     });
   }
 

@@ -5,6 +5,7 @@ import { type Origin, parseOrigin } from '../../model/origin.js';
 import type { PoolsStatus } from '../../model/pool-status.js';
 import { crossSiteRefusal, isLoopback, reboundRefusal } from '../browser-guard.js';
 import type { Gateway } from '../gateway.js';
+import { NO_SCHEMAS } from '../no-schemas.js';
 import { replyWithProblem } from '../problem.js';
 import { statusPage } from './status-page/page.js';
 
@@ -55,6 +56,7 @@ const text = (reply: FastifyReply, status: number, line: string) =>
 
 export class AdminGateway implements Gateway {
   readonly #app = Fastify({
+    schemaController: NO_SCHEMAS,
     bodyLimit: 16 * 1024,
     requestTimeout: TIMEOUT_MS,
     http: { headersTimeout: TIMEOUT_MS, connectionsCheckingInterval: TIMEOUT_MS / 2 },

@@ -1,16 +1,14 @@
 import type { Socket } from 'node:net';
-import { type ConnectionInjector, ServerCredentials } from '@grpc/grpc-js';
-import { HealthImplementation } from 'grpc-health-check';
-import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
+import type { ConnectionInjector } from '@grpc/grpc-js';
 import type { CallerConnection } from '../../model/caller.js';
 import { MAX_TIMER_MS } from '../../model/clock.js';
 import { type Gateway, type GatewayParts, outlast } from '../gateway.js';
 import { GrpcCaller } from './caller.js';
-import { createGrpcServer } from './server.js';
+import { createGrpcServer, injectorFor } from './server.js';
+import { StandardServices } from './standard-services.js';
 
 /** The client's preface and a SETTINGS frame's header. */
 const HELLO_BYTES = 24 + 9;
-const SERVICES = ['', GatewayService.typeName];
 
 interface Listener {
   readonly limitsKey: string;
@@ -18,15 +16,13 @@ interface Listener {
 }
 
 export class GrpcGateway implements Gateway {
-  readonly #health = new HealthImplementation(Object.fromEntries(SERVICES.map((name) => [name, 'SERVING'])));
+  #standard: StandardServices | undefined;
   readonly #callers = new Map<number | undefined, GrpcCaller>();
   #listener: Listener | undefined;
 
   constructor(private readonly parts: GatewayParts) {}
 
-  async start(): Promise<void> {
-    this.#currentListener();
-  }
+  async start(): Promise<void> {}
 
   accept(socket: Socket, connection: CallerConnection): void {
     const listener = this.#currentListener();
@@ -47,7 +43,7 @@ export class GrpcGateway implements Gateway {
   }
 
   async drain(): Promise<void> {
-    for (const name of SERVICES) this.#health.setStatus(name, 'NOT_SERVING');
+    this.#standard?.stopServing();
     for (const injector of new Set([...this.#callers.values()].map((caller) => caller.injector)))
       injector.drain(MAX_TIMER_MS);
     await outlast(this.#callers);
@@ -63,8 +59,10 @@ export class GrpcGateway implements Gateway {
     const limits = parts.limits();
     const limitsKey = `${limits.maxMessageBytes} ${limits.maxConcurrentStreams}`;
     if (this.#listener?.limitsKey !== limitsKey) {
-      const server = createGrpcServer({ parts, health: this.#health, callerAt: (id) => this.#callers.get(id) }, limits);
-      this.#listener = { limitsKey, injector: server.createConnectionInjector(ServerCredentials.createInsecure()) };
+      const server = createGrpcServer({ parts, callerAt: (id) => this.#callers.get(id) }, limits);
+      this.#standard ??= new StandardServices();
+      this.#standard.addTo(server);
+      this.#listener = { limitsKey, injector: injectorFor(server) };
     }
     return this.#listener;
   }

@@ -1,8 +1,11 @@
-import { toBinary } from '@bufbuild/protobuf';
-import { FileDescriptorProtoSchema } from '@bufbuild/protobuf/wkt';
-import { Server, ServerInterceptingCall, type ServerInterceptor } from '@grpc/grpc-js';
-import { ReflectionService } from '@grpc/reflection';
-import type { HealthImplementation } from 'grpc-health-check';
+import type { Http2Server } from 'node:http2';
+import {
+  type ConnectionInjector,
+  Server,
+  ServerCredentials,
+  ServerInterceptingCall,
+  type ServerInterceptor,
+} from '@grpc/grpc-js';
 import type { Limits } from '../../config/config.js';
 import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
 import type { GatewayParts } from '../gateway.js';
@@ -29,22 +32,13 @@ const METHODS = new Map(
   }),
 );
 
+const STREAM_WINDOW_BYTES = 512 * 1024;
+
 /** Keeps grpc-js's own handler from starting on a call that is served here. */
 const ALREADY_SERVED = { start: () => {} };
 
-function addReflection(server: Server): void {
-  const { file, typeName } = GatewayService;
-  const fileDescriptorProtos = [file, ...file.dependencies].map(({ proto }) =>
-    asBuffer(toBinary(FileDescriptorProtoSchema, proto)),
-  );
-  new ReflectionService({
-    [typeName]: { format: 'Protocol Buffer 3 DescriptorProto', type: {}, fileDescriptorProtos },
-  } as never).addToServer(server);
-}
-
 export interface GrpcServerParts {
   readonly parts: GatewayParts;
-  readonly health: HealthImplementation;
   /** By the port that the call says it came from. */
   callerAt(port: number | undefined): GrpcCaller | undefined;
 }
@@ -53,7 +47,7 @@ export interface GrpcServerParts {
  * Our methods are served from an interceptor. The streams that grpc-js gives a handler buffer sixteen messages
  * whatever their size, and would hide the verdict of a message that does not decode.
  */
-export function createGrpcServer({ parts, health, callerAt }: GrpcServerParts, limits: Limits): Server {
+export function createGrpcServer({ parts, callerAt }: GrpcServerParts, limits: Limits): Server {
   const serve: ServerInterceptor = ({ path }, call) => {
     const method = METHODS.get(path);
     const caller = method && callerAt(call.getConnectionInfo().remotePort);
@@ -76,7 +70,15 @@ export function createGrpcServer({ parts, health, callerAt }: GrpcServerParts, l
       isUnary ? 'unary' : 'bidi',
     );
   }
-  health.addToServer(server);
-  addReflection(server);
   return server;
+}
+
+/** grpc-js has no option for a server's flow-control windows, and HTTP/2's 64 KiB would halve the speed of an upload. */
+export function injectorFor(server: Server): ConnectionInjector {
+  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  for (const http2 of (server as unknown as { http2Servers?: Map<Http2Server, unknown> }).http2Servers?.keys() ?? []) {
+    http2.updateSettings({ initialWindowSize: STREAM_WINDOW_BYTES, maxFrameSize: STREAM_WINDOW_BYTES });
+    http2.on('session', (session) => session.setLocalWindowSize(8 * STREAM_WINDOW_BYTES));
+  }
+  return injector;
 }

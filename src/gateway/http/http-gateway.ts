@@ -7,6 +7,7 @@ import { badRequest, codeOf, type Failure } from '../../model/failure.js';
 import { formatDuration } from '../../model/units.js';
 import { type Gateway, type GatewayParts, outlast } from '../gateway.js';
 import { headTooLarge } from '../head-limits.js';
+import { NO_SCHEMAS } from '../no-schemas.js';
 import { replyWithProblem } from '../problem.js';
 import { CallerSocket } from './caller-socket.js';
 import { Incoming } from './incoming.js';
@@ -20,6 +21,7 @@ export class HttpGateway implements Gateway {
   constructor(private readonly parts: GatewayParts) {
     const explain = (reply: FastifyReply) => replyWithProblem(reply, badRequest(USAGE));
     this.#app = Fastify({
+      schemaController: NO_SCHEMAS,
       serverFactory: (route) => this.#createServer(route),
       clientErrorHandler: (error, socket) => this.#onClientError(error, socket),
       frameworkErrors: (_error, _request, reply) => explain(reply),

@@ -34,7 +34,8 @@ function locationOf(method: string | undefined, url: string): Location | Failure
     return origin instanceof Failure ? origin : { origin, target: '' };
   }
   if (!url.startsWith('/')) return parseUrl(url);
-  return parseUrl(url.replace(PREFIXED, '$1://'));
+  const afterScheme = url.indexOf(':') + 2;
+  return parseUrl(url[afterScheme] === '/' ? url.slice(1) : `${url.slice(1, afterScheme)}/${url.slice(afterScheme)}`);
 }
 
 /** Sorts a caller's fields into those that go on, the options, and the facts of this hop. */

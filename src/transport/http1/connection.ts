@@ -9,6 +9,7 @@ import { afterPoll, DialledConnection } from '../dialled-connection.js';
 import type { Dialled } from '../dialler.js';
 import { socketFailure } from '../socket-failure.js';
 import type { ParsedHead } from './framing.js';
+import { holdForTurn } from './held-writes.js';
 import { parseKeepAlive } from './keep-alive.js';
 import { PROBE_LISTENER, PROBE_TIMEOUT_MS, probeRequest } from './probe.js';
 import { encodeHead } from './request-encoder.js';
@@ -28,6 +29,8 @@ export class Http1Connection extends DialledConnection implements Connection, St
   #lease: Lease<Connection> | undefined;
   #onProbed: ((result: Validation) => void) | undefined;
   #requestsLeft = Infinity;
+  /** No byte of the present request has been written yet. */
+  #isHeld = false;
   #shielded = false;
   #handedOver = false;
 
@@ -95,6 +98,11 @@ export class Http1Connection extends DialledConnection implements Connection, St
     lease?.release(head ? 'answered' : 'unanswered');
   }
 
+  releaseWrites(): void {
+    this.#isHeld = false;
+    if (!this.closed) this.socket.uncork();
+  }
+
   handOver(kind: 'tunnel' | 'upgrade'): void {
     this.#handedOver = true;
     this.#stream = undefined;
@@ -113,12 +121,10 @@ export class Http1Connection extends DialledConnection implements Connection, St
   #begin(request: WireRequest, listener: WireListener): Http1Stream {
     const { socket } = this;
     this.#stream = new Http1Stream(this, request, listener);
-    if (request.body !== 'none') {
-      this.#shield();
-      // A small body that is already here leaves in the same packet as its head.
-      socket.cork();
-      queueMicrotask(() => socket.uncork());
-    }
+    if (request.body !== 'none') this.#shield();
+    this.#isHeld = true;
+    socket.cork();
+    holdForTurn(this);
     socket.write(encodeHead(request, this.context.origin, this.dialled.forwardProxy), 'latin1');
     return this.#stream;
   }
@@ -158,8 +164,8 @@ export class Http1Connection extends DialledConnection implements Connection, St
   }
 
   readonly #onData = (chunk: Buffer): void => {
-    if (this.#stream) this.#stream.feed(chunk);
-    else if (this.raw || !isOnlyLineBreaks(chunk)) this.link.close('unexpected_data');
+    if (this.#stream && !this.#isHeld) this.#stream.feed(chunk);
+    else if (this.raw || !isOnlyLineBreaks(chunk)) this.#drop('unexpected_data', undefined);
   };
 
   #onEnd(): void {
@@ -181,10 +187,12 @@ export class Http1Connection extends DialledConnection implements Connection, St
     this.socket.off('data', this.#onData);
     for (let chunk = this.socket.read(); chunk && this.#stream; chunk = this.socket.read()) this.#stream.feed(chunk);
     const reason = !error || RESET_CODES.has(codeOf(error) ?? '') ? 'origin_closed' : 'error';
-    this.#stream?.lose(
-      error ? socketFailure(error, this.context.origin) : this.terminated('before any response'),
-      reason,
-    );
+    this.#drop(reason, error);
+  }
+
+  #drop(reason: CloseReason, error: Error | undefined): void {
+    const failure = () => (error ? socketFailure(error, this.context.origin) : this.terminated('before any response'));
+    this.#stream?.lose(failure(), reason, this.#isHeld ? 'not-sent' : 'maybe-sent');
     this.link.close(reason);
   }
 

@@ -131,10 +131,10 @@ export class Http1Stream implements WireStream, ParserEvents {
     this.#endResponse('not_reusable');
   }
 
-  /** `failure` describes a loss before any response. */
-  lose(failure: Failure, reason: CloseReason): void {
+  /** `failure` and `delivery` describe a loss before any response. */
+  lose(failure: Failure, reason: CloseReason, delivery: Delivery): void {
     if (this.#trailers) this.#endResponse(reason);
-    else if (!this.parser.started) this.#fail(failure, reason, 'maybe-sent');
+    else if (!this.parser.started) this.#fail(failure, reason, delivery);
     else {
       const detail = `The connection to ${this.host.context.origin.text} closed before the response was complete.`;
       this.#fail(new Failure('http_response_incomplete', detail), reason, 'response-started');

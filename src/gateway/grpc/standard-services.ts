@@ -1,0 +1,38 @@
+import { createRequire } from 'node:module';
+import { toBinary } from '@bufbuild/protobuf';
+import { FileDescriptorProtoSchema } from '@bufbuild/protobuf/wkt';
+import type { Server } from '@grpc/grpc-js';
+import type * as Reflection from '@grpc/reflection';
+import type * as Health from 'grpc-health-check';
+import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
+import { asBuffer } from './wire-fields.js';
+
+const SERVICES = ['', GatewayService.typeName];
+
+const load = createRequire(import.meta.url);
+
+/** Health and reflection. They bring a second protobuf library, which a daemon with no gRPC caller never loads. */
+export class StandardServices {
+  readonly #health: Health.HealthImplementation;
+
+  constructor() {
+    const { HealthImplementation } = load('grpc-health-check') as typeof Health;
+    this.#health = new HealthImplementation(Object.fromEntries(SERVICES.map((name) => [name, 'SERVING'])));
+  }
+
+  addTo(server: Server): void {
+    const { ReflectionService } = load('@grpc/reflection') as typeof Reflection;
+    const { file, typeName } = GatewayService;
+    const fileDescriptorProtos = [file, ...file.dependencies].map(({ proto }) =>
+      asBuffer(toBinary(FileDescriptorProtoSchema, proto)),
+    );
+    this.#health.addToServer(server);
+    new ReflectionService({
+      [typeName]: { format: 'Protocol Buffer 3 DescriptorProto', type: {}, fileDescriptorProtos },
+    } as never).addToServer(server);
+  }
+
+  stopServing(): void {
+    for (const name of SERVICES) this.#health.setStatus(name, 'NOT_SERVING');
+  }
+}

@@ -47,3 +47,6 @@ export async function costOf(subject, load) {
     perSecond: (requests * 1000) / (performance.now() - startedAt),
   };
 }
+
+/** Enough for the compiler to have seen even the code that one request in a hundred runs. */
+export const WARM_UP_ROUNDS = 3;

@@ -15,8 +15,8 @@ function quit(message) {
 }
 
 const options = {
-  rounds: { type: 'string', default: '5' },
-  seconds: { type: 'string', default: '3' },
+  rounds: { type: 'string', default: '9' },
+  seconds: { type: 'string', default: '2' },
   chart: { type: 'string' },
 };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });

@@ -36,7 +36,7 @@ function overGrpc({ grpcPort, url }, dir) {
   appendFileSync(upload, frame('end', {}));
   return {
     download: async () => (await h2load(grpcPort, 'Stream', download, GIB, ['-n1'])).requests * GIB,
-    upload: () => h2load(grpcPort, 'Stream', upload, 1, ['-n1']),
+    upload: () => h2load(grpcPort, 'Stream', upload, 1, ['-n1', '-f', '256K']),
   };
 }
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { FetchRequestSchema } from '../../dist/gen/warmline/v1/gateway_pb.js';
 import { frameFile, grpcFrame, h2load, wrk } from '../load.mjs';
-import { costOf, interleave, mapValues } from '../measure.mjs';
+import { costOf, interleave, mapValues, WARM_UP_ROUNDS } from '../measure.mjs';
 import { atMost } from '../report.mjs';
 
 async function tracing(stage, originPort, share) {
@@ -37,7 +37,7 @@ export default async function cpu(stage, { rounds, seconds }) {
     "Floor: Node's HTTP server alone": overHttp(await stage.script('bare-http')),
     'Floor: grpc-js alone': overGrpc(await stage.script('bare-grpc')),
   };
-  await interleave(trials, 1);
+  await interleave(trials, WARM_UP_ROUNDS);
   const results = await interleave(trials, rounds);
   const cost = mapValues(results, ({ microseconds }) => microseconds);
   const ours = cost['warmline, HTTP'];

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { wrk } from '../load.mjs';
-import { costOf, cpuMs, interleave, residentMb } from '../measure.mjs';
+import { costOf, cpuMs, interleave, residentMb, WARM_UP_ROUNDS } from '../measure.mjs';
 import { atMost } from '../report.mjs';
 
 const [ORIGINS, IDLE_EACH] = [1000, 4];
@@ -41,7 +41,7 @@ export default async function scale(stage, { rounds, seconds }) {
       NAMES.map((name) => `/https://${name}:${port}/small`),
     ),
   };
-  await interleave(trials, 1);
+  await interleave(trials, WARM_UP_ROUNDS);
   const { one, all } = await interleave(trials, rounds);
   const loadedMb = residentMb(wide.pid);
   await wide.stop();

@@ -61,7 +61,8 @@ export class Origin {
     const id = Number(request.url.slice(1));
     const mischief = plan.choose(id, `mischief ${ledger.seen[id]} ${request.stream?.id ?? ''}`, MISCHIEF);
     if (mischief) ledger.count(ledger.mischief, mischief);
-    if (mischief === 'refuse' && request.stream) return request.stream.close(http2.constants.NGHTTP2_REFUSED_STREAM);
+    if (mischief === 'refuse' && request.stream)
+      return setImmediate(() => request.stream.close(http2.constants.NGHTTP2_REFUSED_STREAM));
     ledger.seen[id]++;
     ledger.require(request.method === plan.method(id), `request ${id} came as ${request.method}`);
     if (mischief === 'early') return response.writeHead(413, { 'x-id': id }).end();
@@ -75,7 +76,9 @@ export class Origin {
         checksum === Number(request.headers['x-checksum']),
         `request ${id} came whole with the wrong bytes`,
       );
-      this.#answer(id, mischief, request, response);
+      // A reset or a close from inside one of a session's own callbacks can abort Node 20.
+      if (mischief) setImmediate(() => this.#answer(id, mischief, request, response));
+      else this.#answer(id, mischief, request, response);
     });
   }
 
@@ -92,7 +95,7 @@ export class Origin {
     else if (mischief === 'goodbye') response.setHeader('connection', 'close');
     response.writeHead(200, { 'x-id': id, ...(id % 2 === 0 && { 'content-length': body.length }) });
     if (mischief === 'cut' || mischief === 'stallBody')
-      response.write(body.subarray(0, body.length >> 1), () => mischief === 'cut' && hangUp());
+      response.write(body.subarray(0, body.length >> 1), () => mischief === 'cut' && setImmediate(hangUp));
     else response.end(body);
   }
 }

@@ -1,7 +1,6 @@
 import type { Config } from '../config/config.js';
-import { badRequest, type Failure } from '../model/failure.js';
+import { badRequest, type Failure, unauthenticated } from '../model/failure.js';
 import type { Request } from '../model/request.js';
-import { unauthenticated } from './access/service-accounts.js';
 
 const MAX_NAME_LENGTH = 256;
 

@@ -56,6 +56,8 @@ export class Failure {
 
 export const badRequest = (detail: string, status = 400): Failure => new Failure('http_request_error', detail, status);
 
+export const unauthenticated = (detail: string): Failure => new Failure('http_request_denied', detail, UNAUTHENTICATED);
+
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
 export function codeOf(error: unknown): string | undefined {

@@ -173,6 +173,11 @@ export class Ledger<C extends PoolConnection> {
     if (failure) this.outbox.push(() => waiter.cancelled || waiter.request.onRefused(failure));
   }
 
+  dismissAll(lane: Lane<C>, failure: Failure): void {
+    while (lane.queue.next) this.dismiss(lane.queue.next, failure);
+    for (const waiter of lane.seated.toArray()) this.dismiss(waiter, failure);
+  }
+
   #vacate(entry: Entry<C>): void {
     const { lane } = entry;
     if (entry.check) this.endOpening(entry.check);

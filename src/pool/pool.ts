@@ -1,8 +1,7 @@
 import { Failure } from '../model/failure.js';
 import type { PoolsStatus } from '../model/pool-status.js';
 import { Admission } from './admission.js';
-import { BackoffLimit } from './backoff-limit.js';
-import { IdleTimeouts, type KnownTimeout } from './idle-timeouts.js';
+import type { KnownTimeout } from './idle-timeouts.js';
 import { Ledger } from './ledger.js';
 import {
   type LaneSpec,
@@ -14,6 +13,7 @@ import {
   type Target,
   type Ticket,
 } from './ports.js';
+import { reconfigure } from './reconfigure.js';
 import { type Entry, Lane, Waiter } from './records.js';
 import { Registry } from './registry.js';
 import { poolsStatus } from './status.js';
@@ -72,28 +72,11 @@ export class Pool<C extends PoolConnection> {
     this.#run(() => this.#registry.laneFor(target, MAIN_LANE));
   }
 
-  /** Opens connections up to `count` as the limits allow, and tells `done` how many are open once the dials end. */
   warm(target: Target<C>, spec: LaneSpec, count: number, done: (result: number | Failure) => void): void {
     this.#run(() => {
-      const { outbox, limits, now } = this.#ledger;
       const lane = this.#registry.laneFor(target, spec);
-      if (lane instanceof Failure) return void outbox.push(() => done(lane));
-      const { origin, entries, openings } = lane;
-      const usable = (): number => [...entries].filter((entry) => !entry.retiring).length;
-      const room = Math.min(origin.policy.maxConnections - origin.slots, limits.maxConnections - this.#ledger.slots);
-      for (let missing = Math.min(room, count - usable() - lane.dials); missing > 0; missing--) this.#supply.dial(lane);
-      const dials = usable() < count ? [...openings].filter(({ dial }) => dial) : [];
-      let pending = dials.length + 1;
-      let firstFailure: Failure | undefined;
-      const settled = (failure?: Failure): void => {
-        firstFailure ??= failure;
-        if (--pending > 0) return;
-        if (entries.size > 0) lane.warmth.noteDemand(Math.min(count, entries.size), now);
-        this.#run(() => this.#ledger.tendSoon(lane));
-        done(entries.size === 0 && firstFailure ? firstFailure : entries.size);
-      };
-      for (const dial of dials) dial.onSettled.push(settled);
-      outbox.push(settled);
+      if (lane instanceof Failure) this.#ledger.outbox.push(() => done(lane));
+      else this.#supply.fill(lane, count, done);
     });
   }
 
@@ -123,26 +106,7 @@ export class Pool<C extends PoolConnection> {
 
   /** Applies new settings. Connections survive unless their route changed. */
   reconfigure(limits: PoolLimits, targetNamed: (name: string) => Target<C>): void {
-    this.#run(() => {
-      this.#ledger.limits = limits;
-      for (const [name, origin] of this.#registry.origins) {
-        const { routeKey, warmth } = origin.target;
-        origin.target = targetNamed(name);
-        const rerouted = origin.target.routeKey !== routeKey;
-        const isRevoked = origin.target.warmth === 'forbidden' && warmth !== 'forbidden';
-        if (rerouted) origin.timeouts = new IdleTimeouts();
-        if (!origin.policy.backoff) origin.backoff = new BackoffLimit();
-        for (const lane of origin.lanes.values()) {
-          if (rerouted) lane.known = undefined;
-          if (isRevoked) this.#revoke(lane);
-          if (rerouted || isRevoked) this.#registry.flush(lane, 'config_changed');
-          this.#ledger.tendSoon(lane);
-        }
-        this.#closeIdle(origin.idle, () => origin.slots > origin.policy.maxConnections);
-        this.#ledger.stir(origin);
-      }
-      this.#closeIdle(this.#ledger.idle, () => this.#ledger.slots > limits.maxConnections);
-    });
+    this.#run(() => reconfigure(this.#ledger, this.#registry, limits, targetNamed));
   }
 
   /** Does what is due, and returns when to run next. */
@@ -182,30 +146,15 @@ export class Pool<C extends PoolConnection> {
     this.stopWarming();
     this.#run(() => {
       for (const lane of this.#lanes()) {
-        this.#dismissAll(lane, failure);
+        ledger.dismissAll(lane, failure);
         for (const entry of [...lane.entries]) ledger.close(entry, 'shutdown');
         this.#registry.flush(lane, 'shutdown');
       }
     });
   }
 
-  #revoke(lane: Lane<C>): void {
-    const detail = `${lane.origin.target.name} is no longer an allowed origin (access.allow).`;
-    this.#dismissAll(lane, new Failure('http_request_denied', detail));
-    for (const entry of [...lane.entries]) if (entry.handedOver) this.#ledger.close(entry, 'config_changed');
-  }
-
-  #dismissAll(lane: Lane<C>, failure: Failure): void {
-    while (lane.queue.next) this.#ledger.dismiss(lane.queue.next, failure);
-    for (const waiter of lane.seated.toArray()) this.#ledger.dismiss(waiter, failure);
-  }
-
   #lanes(): Lane<C>[] {
     return [...this.#registry.origins.values()].flatMap((origin) => [...origin.lanes.values()]);
-  }
-
-  #closeIdle(idle: Ledger<C>['idle'], isOverLimit: () => boolean): void {
-    while (idle.first && isOverLimit()) this.#ledger.close(idle.first.value, 'config_changed');
   }
 
   #untouchedConnection({ origin, ready }: Lane<C>): Entry<C> | undefined {

@@ -31,6 +31,29 @@ export class Supply<C extends PoolConnection> {
     return opening;
   }
 
+  /** Dials up to `count` as the limits allow, and tells `done` how many are open once the dials end. */
+  fill(lane: Lane<C>, count: number, done: (result: number | Failure) => void): void {
+    const { ledger } = this;
+    const { origin, entries, openings, warmth } = lane;
+    const usable = [...entries].filter((entry) => !entry.retiring).length;
+    const room = Math.min(origin.policy.maxConnections - origin.slots, ledger.limits.maxConnections - ledger.slots);
+    for (let missing = Math.min(room, count - usable - lane.dials); missing > 0; missing--) this.dial(lane);
+    const dials = usable < count ? [...openings].filter(({ dial }) => dial) : [];
+    let pending = dials.length + 1;
+    let firstFailure: Failure | undefined;
+    const settled = (failure?: Failure): void => {
+      firstFailure ??= failure;
+      if (--pending > 0) return;
+      this.turnstile.run(() => {
+        if (entries.size > 0) warmth.noteDemand(Math.min(count, entries.size), ledger.now);
+        ledger.tendSoon(lane);
+      });
+      done(entries.size === 0 && firstFailure ? firstFailure : entries.size);
+    };
+    for (const dial of dials) dial.onSettled.push(settled);
+    ledger.outbox.push(settled);
+  }
+
   check(entry: Entry<C>): Opening<C> {
     if (entry.check) return entry.check;
     const check = new Opening(entry.lane, this.ledger.now, entry);

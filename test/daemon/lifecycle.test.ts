@@ -193,6 +193,17 @@ describe('shutdown', () => {
     expect([answer.complete, await child.exited]).toEqual([false, 0]);
   });
 
+  test('a successor warms tunnels as tunnels, and no partition', async () => {
+    const [tunnelled, partitioned] = [await serve(net.createServer(), 'https'), await startOrigin()];
+    const old = await startDaemon();
+    rawConnection(old.ports.http, `CONNECT 127.0.0.1:${tunnelled.port} HTTP/1.1\r\n\r\n`);
+    await old.send(partitioned.url, { headers: { 'warmline-partition': 'a' } });
+    await until(async () => (await old.pool(tunnelled.url))?.tunnelSpares === 1);
+    const next = await startDaemon({ warmFrom: `http://127.0.0.1:${old.ports.admin}` });
+    expect(await next.pool(tunnelled.url)).toMatchObject({ open: 1, tunnelSpares: 1, common: 0 });
+    expect(partitioned.sockets).toHaveLength(1);
+  });
+
   test('a successor takes over the pools and what was learned, within its own rules', async () => {
     const [origin, forbidden] = [await startOrigin(undefined, { keepAliveTimeout: 20_000 }), await startOrigin()];
     const old = await startDaemon();

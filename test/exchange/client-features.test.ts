@@ -126,6 +126,25 @@ describe.each(GATEWAYS)('through %s', (_, send) => {
     ]).toEqual(['id=7', 'own=1; id=7', '', '']);
   });
 
+  test('options come as headers too, and a cookie set with a challenge goes with its answer', async () => {
+    const origin = await startOrigin(({ headers }, response) => {
+      if (!headers.authorization)
+        response.writeHead(401, { 'www-authenticate': 'Digest nonce="n"', 'set-cookie': 'node=2' });
+      response.end(headers.cookie);
+    });
+    const daemon = await startDaemonFor(origin, { auth: { digest: { username: 'u', passwordFile: tempFile('pw') } } });
+    expect((await send(daemon, origin.url, { headers: { 'Warmline-Cookie-Jar': 'a' } })).body).toBe('node=2');
+  });
+
+  test("a plain proxy's 407 is not passed on as ours, and TRACE never takes its password along", async () => {
+    const proxy = await startOrigin((_request, response) => response.writeHead(407).end());
+    const origin = await startOrigin();
+    const daemon = await startDaemonFor(origin, { proxy: proxy.url.replace('//', '//u:p@') });
+    expect((await send(daemon, origin.url, { method: 'TRACE' })).error).toBe('http_request_denied');
+    expect((await send(daemon, origin.url)).error).toBe('proxy_configuration_error');
+    expect(proxy.requests.map(({ method }) => method)).toEqual(['GET']);
+  });
+
   test('a partition has connections of its own', async () => {
     const origin = await startOrigin();
     const daemon = await startDaemon();

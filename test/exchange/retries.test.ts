@@ -1,9 +1,13 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { RetryBudget } from '../../src/exchange/retry/budget.js';
 import { statusDelayMs } from '../../src/exchange/retry/rules.js';
+import { rawConnection } from '../support/client.js';
 import { startDaemon, startDaemonFor } from '../support/daemon.js';
 import { GATEWAYS } from '../support/gateways.js';
 import { startOrigin } from '../support/origin.js';
+import { spawnDaemon } from '../support/program.js';
 import { until } from '../support/wait.js';
 
 /** Drops each connection's second request unanswered, as a close that crosses it would. */
@@ -169,3 +173,21 @@ test('Retry-After is seconds or a date; anything else gets the back-off', () => 
   );
   expect(delays).toEqual([2000, 3000, 0, 100, 100]);
 });
+
+test.runIf(process.platform === 'linux')(
+  'a close that sits unread while the daemon is stalled costs not even a POST',
+  async () => {
+    const origin = await startOrigin();
+    const { child, ports } = await spawnDaemon({ defaults: { pool: { validateAfterInactivity: 'off' } } });
+    const request = `POST ${origin.url}/ HTTP/1.1\r\nHost: x\r\nContent-Length: 0\r\n\r\n`;
+    const caller = rawConnection(ports.http, request);
+    await until(() => caller.received.endsWith('ok'));
+    child.kill('SIGSTOP');
+    await until(() => readFileSync(`/proc/${child.pid}/stat`, 'latin1').includes(') T '));
+    await new Promise((resolve) => caller.write(request, resolve));
+    await once(origin.sockets[0].destroy(), 'close');
+    child.kill('SIGCONT');
+    await until(() => caller.received.match(/HTTP\/1.1 \d+/g).length === 2);
+    expect([caller.received.match(/ 200 OK/g).length, origin.requests.length]).toEqual([2, 2]);
+  },
+);

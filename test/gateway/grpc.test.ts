@@ -158,6 +158,11 @@ describe('Stream', () => {
     }
   });
 
+  test('a call that sends no first message is ended', async () => {
+    const { stream } = await site(undefined, { config: { limits: { headTimeout: '1s' } } });
+    expect((await stream().outcome).detail).toContain('limits.headTimeout');
+  });
+
   test('a cut response ends with a verdict, never with `end`', async () => {
     const { url, stream } = await site(({ socket }, response) => response.write('half', () => socket.end()));
     const call = stream({ url });

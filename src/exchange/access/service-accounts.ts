@@ -1,5 +1,5 @@
 import type { JWTPayload } from 'jose';
-import { codeOf, Failure, UNAUTHENTICATED } from '../../model/failure.js';
+import { codeOf, type Failure, unauthenticated } from '../../model/failure.js';
 import type { ClusterKeys, KeySet, KubernetesSettings } from './cluster-keys.js';
 
 export interface Identity {
@@ -13,8 +13,6 @@ const ALGORITHMS = ['RS256', 'ES256', 'ES384', 'ES512'];
 const CLOCK_SKEW_SECONDS = 5;
 /** A token is checked again this often, so that a withdrawn key takes effect. */
 const RECHECK_MS = 60_000;
-
-export const unauthenticated = (detail: string): Failure => new Failure('http_request_denied', detail, UNAUTHENTICATED);
 
 function causeOf(error: unknown, { audience }: KubernetesSettings): string {
   if (codeOf(error) === 'ERR_JWT_EXPIRED') return 'has expired; read the token file anew for each request';

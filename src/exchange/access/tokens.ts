@@ -3,10 +3,10 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Access } from '../../config/config.js';
 import { BoundedMap } from '../../model/bounded-map.js';
 import type { Clock } from '../../model/clock.js';
-import { Failure } from '../../model/failure.js';
+import { Failure, unauthenticated } from '../../model/failure.js';
 import type { Log } from '../../model/log.js';
 import { ClusterKeys, type KubernetesSettings } from './cluster-keys.js';
-import { type Identity, unauthenticated, verifyServiceAccount } from './service-accounts.js';
+import { type Identity, verifyServiceAccount } from './service-accounts.js';
 
 const MAX_VERIFIED_TOKENS = 4096;
 const JWT = /^[\w-]+\.[\w-]+\.[\w-]+$/;

@@ -9,17 +9,14 @@ import type { Request } from '../../model/request.js';
 import type { Control, ResponseHead } from '../../model/response.js';
 import type { LaneSpec, Lease, LeaseRequest, Target, Ticket } from '../../pool/ports.js';
 import type { Connection, WireHead, WireListener, WireStream } from '../../transport/connection.js';
+import { awaitsContinue, longestWaitForContinueMs, noteNoContinue } from './expect.js';
 import type { AttemptHandler, AttemptPlan, AttemptSite } from './plan.js';
 import { responseHead } from './report.js';
 import { type Phase, timeoutFailure, timeoutOf } from './timeouts.js';
-import { awaitsContinue, wireRequest } from './wire-request.js';
+import { wireRequest } from './wire-request.js';
 
 /** An idle-close 408 was on its way before the request left, so it arrives sooner than this. */
 const CROSSING_408_MS = 1000;
-
-/** HTTP/2 connections whose origin let `Expect` go unanswered, as nginx does. Later uploads hardly wait for it. */
-const ignoringExpect = new WeakSet<Connection>();
-const BRIEF_CONTINUE_MS = 50;
 
 /** One try at a request: lease a connection, send, and watch the timeouts. It reports facts and decides on no retry. */
 export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink, Control {
@@ -80,7 +77,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     this.#reach(request.method === 'CONNECT' ? 'not-sent' : 'maybe-sent');
     if (!request.body) this.#sentAt = this.#enter('response');
     else if (!awaitsContinue(request)) this.#sentAt = this.#upload();
-    else this.#sentAt = this.#enter('continue', ignoringExpect.has(connection) ? BRIEF_CONTINUE_MS : Infinity);
+    else this.#sentAt = this.#enter('continue', longestWaitForContinueMs(connection));
   }
 
   onRefused(failure: Failure): void {
@@ -172,7 +169,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     const phase = this.#phase as Phase;
     const isTotal = site.clock.now() >= request.journey.deadline;
     if (phase === 'continue' && !isTotal) {
-      if (this.#lease?.connection.shared) ignoringExpect.add(this.#lease.connection);
+      if (this.#lease) noteNoContinue(this.#lease.connection);
       this.#upload();
       return;
     }

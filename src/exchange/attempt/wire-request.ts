@@ -1,9 +1,7 @@
-import { type Fields, firstValue, withoutFields } from '../../model/fields.js';
+import { type Fields, withoutFields } from '../../model/fields.js';
 import type { Request } from '../../model/request.js';
 import type { WireRequest } from '../../transport/connection.js';
-
-export const awaitsContinue = ({ fields }: Request): boolean =>
-  firstValue(fields, 'expect')?.toLowerCase() === '100-continue';
+import { awaitsContinue } from './expect.js';
 
 export function wireRequest(request: Request, fields: Fields): WireRequest {
   const { method, target, body, upgrade, wantsTrailers } = request;

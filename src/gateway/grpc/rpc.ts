@@ -5,6 +5,7 @@ import type { CallObserver } from '../../model/events.js';
 import { badRequest, type Failure } from '../../model/failure.js';
 import { Journey, type Request } from '../../model/request.js';
 import { type Control, FINISHED, type Handler, type ResponseHead } from '../../model/response.js';
+import { formatDuration } from '../../model/units.js';
 import type { GatewayParts } from '../gateway.js';
 import { tokenIn } from '../token.js';
 import type { GrpcCaller } from './caller.js';
@@ -34,13 +35,14 @@ export abstract class Rpc {
   protected over = false;
   #journey: Journey | undefined;
   #request: Request | undefined;
+  #headTimer: NodeJS.Timeout | undefined;
 
   constructor(protected readonly context: RpcContext) {
     this.call = context.call;
     this.parts = context.parts;
   }
 
-  abstract onReceiveMessage(message: Buffer): void;
+  protected abstract take(message: Buffer): void;
   abstract onReceiveHalfClose(): void;
 
   onReceiveMetadata(metadata: Metadata): void {
@@ -65,11 +67,23 @@ export abstract class Rpc {
     const leftMs = Number(call.getDeadline()) - Date.now();
     if (leftMs !== Infinity)
       this.#journey.deadline = parts.clock.now() + leftMs - Math.min(MAX_DEADLINE_MARGIN_MS, leftMs / 10);
+    const { headTimeout } = parts.limits();
+    if (headTimeout !== Infinity) {
+      const giveUp = (): void =>
+        this.onFailure(badRequest(`No first message came in ${formatDuration(headTimeout)} (limits.headTimeout).`));
+      this.#headTimer = setTimeout(giveUp, headTimeout);
+    }
     call.startRead();
+  }
+
+  onReceiveMessage(message: Buffer): void {
+    clearTimeout(this.#headTimer);
+    if (!this.over) this.take(message);
   }
 
   /** Called at every end of a call, whoever ended it. */
   onCancel(): void {
+    clearTimeout(this.#headTimer);
     this.context.caller.calls--;
     this.control.abort();
     if (!this.over) this.#report(status.CANCELLED, undefined);
@@ -155,7 +169,7 @@ export abstract class UnaryRpc extends Rpc {
 
   protected abstract run(message: Buffer): void;
 
-  onReceiveMessage(message: Buffer): void {
+  protected take(message: Buffer): void {
     if (this.#message) this.onFailure(badRequest('This method takes one message.'));
     else {
       this.#message = message;

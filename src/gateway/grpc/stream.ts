@@ -34,10 +34,9 @@ export class StreamRpc extends Rpc implements Handler {
   #reading = false;
   #readAgain = false;
 
-  onReceiveMessage(bytes: Buffer): void {
-    if (this.over) return;
+  protected take(bytes: Buffer): void {
     const message = this.decode(StreamRequestSchema, bytes);
-    const fault = message && this.#take(message.part);
+    const fault = message && this.#follow(message.part);
     if (fault) this.onFailure(fault);
   }
 
@@ -67,7 +66,7 @@ export class StreamRpc extends Rpc implements Handler {
     this.#upload?.body.release();
   }
 
-  #take(part: StreamRequest['part']): Failure | undefined {
+  #follow(part: StreamRequest['part']): Failure | undefined {
     const upload = this.#upload;
     if (part.case === 'start') return this.#started ? badRequest('`start` came twice.') : this.#start(part.value);
     if (!this.#started) return badRequest('`start` must come first.');

@@ -25,6 +25,7 @@ export class Http2Connection extends DialledConnection implements Connection, St
   readonly backgroundChecks = PINGS_PER_RESPONSE - 1;
   capacity = 1;
   lastStreamId = Infinity;
+  goawayCode: number | undefined;
   loss: Failure | undefined;
   readonly #session: ClientHttp2Session;
   /** When a TLS write is what meets a reset, Node's session drops the error, stops reading and waits for ever. */
@@ -158,6 +159,7 @@ export class Http2Connection extends DialledConnection implements Connection, St
 
   #onGoaway(code: number, lastStreamId: number): void {
     this.lastStreamId = Math.min(this.lastStreamId, lastStreamId);
+    this.goawayCode = code;
     if (code !== 0) this.loss ??= this.terminated(`with HTTP/2 error ${code}`);
     if (this.#onSettled) this.#onLost(undefined);
     else this.link.retire('goaway');

@@ -21,6 +21,7 @@ export interface StreamHost {
   readonly context: ConnectionContext;
   /** From the origin's GOAWAY: it has not processed any stream above this. */
   readonly lastStreamId: number;
+  readonly goawayCode: number | undefined;
   /** Why the whole connection ended, if it has. */
   readonly loss: Failure | undefined;
   noteResponse(): void;
@@ -158,12 +159,14 @@ export class Http2Stream implements WireStream {
   #onCut(): void {
     const { host, stream } = this;
     const { text } = host.context.origin;
+    // Node gives every stream the code of a GOAWAY, whether it was processed or not.
+    const wasRefused = stream.rstCode === NGHTTP2_REFUSED_STREAM && host.goawayCode !== NGHTTP2_REFUSED_STREAM;
     if (this.isAnswered) {
       this.fail(
         new Failure('http_response_incomplete', `${text} ended the stream before the response was complete.`),
         'response-started',
       );
-    } else if (stream.rstCode === NGHTTP2_REFUSED_STREAM || (stream.id ?? Infinity) > host.lastStreamId) {
+    } else if (wasRefused || (stream.id ?? Infinity) > host.lastStreamId) {
       this.fail(new Failure('connection_terminated', `${text} refused the stream unprocessed.`), 'not-sent');
     } else if (host.loss) this.fail(host.loss, 'maybe-sent');
     else

@@ -86,18 +86,21 @@ test('a status below 100 fails that one request', async () => {
   expect((await answer).json().error).toBe('http_protocol_error');
 });
 
-test.each([0, NGHTTP2_INTERNAL_ERROR])('streams above a GOAWAY with code %i are sent again', async (code) => {
-  const { url, daemon, streams } = await site((stream) => streams.length > 21 && ok(stream));
-  const first = daemon.send(url, post);
-  await until(() => streams.length === 1);
-  const later = Array.from({ length: 20 }, () => daemon.send(url, post));
-  await until(() => streams.length === 21);
-  streams[0].session.goaway(code, streams[0].id);
-  if (code === 0) ok(streams[0]);
-  expect(new Set((await Promise.all(later)).map(({ status }) => status))).toEqual(new Set([200]));
-  expect((await first).headers['warmline-delivery']).toBe(code === 0 ? undefined : 'maybe-sent');
-  expect((await daemon.pool(url)).closed).toEqual({ goaway: 1 });
-});
+test.each([0, NGHTTP2_INTERNAL_ERROR, NGHTTP2_REFUSED_STREAM])(
+  'streams above a GOAWAY with code %i are sent again',
+  async (code) => {
+    const { url, daemon, streams } = await site((stream) => streams.length > 21 && ok(stream));
+    const first = daemon.send(url, post);
+    await until(() => streams.length === 1);
+    const later = Array.from({ length: 20 }, () => daemon.send(url, post));
+    await until(() => streams.length === 21);
+    streams[0].session.goaway(code, streams[0].id);
+    if (code === 0) ok(streams[0]);
+    expect(new Set((await Promise.all(later)).map(({ status }) => status))).toEqual(new Set([200]));
+    expect((await first).headers['warmline-delivery']).toBe(code === 0 ? undefined : 'maybe-sent');
+    expect((await daemon.pool(url)).closed).toEqual({ goaway: 1 });
+  },
+);
 
 test.each([
   ['a reset without error', (stream) => stream.destroy()],
@@ -224,4 +227,14 @@ test('a reset that no read reports is noticed while streams are open', async () 
   sockets[0].resetAndDestroy();
   await until(() => resets > 0);
   watch.count(-1);
+});
+
+test('after an origin has ignored Expect once, uploads on that connection no longer wait for it', async () => {
+  const { url, daemon } = await site((stream) => stream.resume().on('end', () => ok(stream)));
+  const put = async (wait) => {
+    daemon.rewrite({ origins: [{ match: url, protocol: 'http2', timeouts: { continue: wait } }] });
+    daemon.daemon.reload();
+    return (await daemon.send(url, { method: 'PUT', body: 'b', headers: { expect: '100-continue' } })).status;
+  };
+  expect([await put('10ms'), await put('1h')]).toEqual([200, 200]);
 });

@@ -36,13 +36,14 @@ export default async function scale(stage, { rounds, seconds }) {
   const trial = (daemon, paths) => () => costOf(daemon, () => wrk(daemon.port, paths, { seconds }));
   const trials = {
     one: trial(narrow, [narrow.path('/small')]),
+    beside: trial(wide, [`/https://${NAMES[0]}:${port}/small`]),
     all: trial(
       wide,
       NAMES.map((name) => `/https://${name}:${port}/small`),
     ),
   };
   await interleave(trials, WARM_UP_ROUNDS);
-  const { one, all } = await interleave(trials, rounds);
+  const { one, beside, all } = await interleave(trials, rounds);
   const loadedMb = residentMb(wide.pid);
   await wide.stop();
   const renewing = await startWide(stage, port, {});
@@ -51,8 +52,9 @@ export default async function scale(stage, { rounds, seconds }) {
     title: '1,000 origins and 4,000 idle TLS connections',
     columns: ['Figure', 'Value'],
     rows: [
-      ['CPU per request to one origin, µs', one.microseconds],
-      ['CPU per request across all, µs', all.microseconds],
+      ['CPU per request with one origin alone, µs', one.microseconds],
+      ['CPU per request to one of the 1,000, µs', beside.microseconds],
+      ['CPU per request to each of the 1,000 in turn, µs', all.microseconds],
       ['At rest, % of a core', atRest],
       ['At rest, resident MB', restingMb],
       ['After the load, resident MB', loadedMb],
@@ -60,7 +62,12 @@ export default async function scale(stage, { rounds, seconds }) {
       ['After one renewal, resident MB', residentMb(renewing.pid)],
     ],
     targets: [
-      atMost('1,000 origins, CPU per request over one, in %', 100 * (all.microseconds / one.microseconds - 1), 15),
+      atMost(
+        'CPU added by 1,000 origins, one of them busy, in %',
+        100 * (beside.microseconds / one.microseconds - 1),
+        15,
+      ),
+      atMost('CPU added by 1,000 origins, all busy in turn, in %', 100 * (all.microseconds / one.microseconds - 1), 15),
       atMost('1,000 origins at rest, in % of a core', atRest, 1),
       atMost('1,000 origins at rest, in MB', restingMb, 400),
       atMost('1,000 origins after load, in MB', loadedMb, 400),

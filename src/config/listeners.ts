@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
+import { isLoopback } from '../model/loopback.js';
 import { bracketed } from '../model/origin.js';
 import type { Config, ListenAddress } from './config.js';
-import { unmapped } from './match.js';
 import type { NamedFiles } from './named-files.js';
 
 type Listen = Config['listen'];
@@ -13,13 +13,12 @@ const MAX_SOCKET_PATH_BYTES = process.platform === 'darwin' ? 103 : 107;
 export const formatListenAddress = (address: ListenAddress): string =>
   address.kind === 'unix' ? `unix:${address.path}` : `${bracketed(address.host)}:${address.port}`;
 
-const isLoopback = (host: string): boolean =>
-  host === 'localhost' || host === '::1' || (isIP(host) !== 0 && unmapped(host).startsWith('127.'));
-
 /** The first gateway that others than this machine's own user or loopback can reach. */
 export function sharedGateway(listen: Listen): 'http' | 'grpc' | undefined {
   const isOpen = (address: ListenAddress): boolean =>
-    address.kind === 'unix' ? (listen.socketMode & 0o077) !== 0 : !isLoopback(address.host);
+    address.kind === 'unix'
+      ? (listen.socketMode & 0o077) !== 0
+      : address.host !== 'localhost' && !isLoopback(address.host);
   return (['http', 'grpc'] as const).find((gateway) => listen[gateway].some(isOpen));
 }
 

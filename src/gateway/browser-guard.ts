@@ -1,17 +1,14 @@
 import { isIP } from 'node:net';
-import ipaddr from 'ipaddr.js';
 import { Failure } from '../model/failure.js';
 import { type Fields, firstValue } from '../model/fields.js';
+import { isLocalhost } from '../model/loopback.js';
 
 const HOST = /^(?:\[(.*)\]|([^:]*))(?::\d*)?$/;
-
-export const isLoopback = (address: string): boolean =>
-  address === '127.0.0.1' || (isIP(address) !== 0 && ipaddr.process(address).range() === 'loopback');
 
 /** A page can rebind a name of its own to loopback, but neither an address nor `localhost`. */
 function cannotBeRebound(host: string): boolean {
   const [, address, name] = HOST.exec(host) ?? [];
-  return isIP(address ?? name ?? '') !== 0 || /(^|\.)localhost\.?$/i.test(name ?? '');
+  return isIP(address ?? name ?? '') !== 0 || isLocalhost(name ?? '');
 }
 
 const denied = (cause: string): Failure =>

@@ -38,11 +38,7 @@ export class EntryLease<C extends PoolConnection> implements Lease<C> {
     warmth.noteDemand(lane.leased, now);
     if (++entry.served >= origin.policy.maxRequests) ledger.retire(entry, 'max_requests');
     ledger.file(entry);
-
-    const sparesWanted = lane.spec.use === 'raw' ? 1 : origin.policy.minIdle;
-    if (lane.ready.size + lane.dials < sparesWanted && origin.slots < origin.policy.maxConnections) {
-      ledger.tendSoon(lane, warmth.nextDialAt(sparesWanted));
-    }
+    ledger.noteSpares(lane);
   }
 
   release(outcome: LeaseOutcome): void {
@@ -102,6 +98,7 @@ export class EntryLease<C extends PoolConnection> implements Lease<C> {
     }
     ledger.file(entry);
     this.turnstile.offer(entry);
+    ledger.noteSpares(lane);
     if (entry.leases === 0) ledger.tendSoon(lane, Math.min(entry.replaceAt(now), entry.checkAt));
   }
 }

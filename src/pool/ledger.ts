@@ -5,6 +5,7 @@ import { FairQueue } from './fair-queue.js';
 import type { PoolConnection, PoolHost, PoolLimits } from './ports.js';
 import type { Entry, Lane, Opening, OriginPool, Waiter } from './records.js';
 import { Schedule } from './schedule.js';
+import { TOP_UP_DELAY_MS, TopUp } from './top-up.js';
 
 /** The pool's books: each change of state keeps every count and list in step. It decides nothing. */
 export class Ledger<C extends PoolConnection> {
@@ -18,7 +19,8 @@ export class Ledger<C extends PoolConnection> {
   readonly queue = new FairQueue<Waiter<C>>();
   /** Queued waiters that only the total limit holds back. */
   readonly starved = new FairQueue<Waiter<C>>();
-  readonly schedule = new Schedule<Lane<C> | Waiter<C>>();
+  readonly schedule = new Schedule<Lane<C> | Waiter<C> | TopUp<Lane<C>>>();
+  readonly topUp = new TopUp<Lane<C>>();
   /** Waiters whose dial or validation is over, to be placed again. */
   readonly displaced: Waiter<C>[] = [];
   /** Origins whose queue may be able to move. */
@@ -33,6 +35,15 @@ export class Ledger<C extends PoolConnection> {
 
   tendSoon(lane: Lane<C>, at = this.now): void {
     if (!lane.forgotten) this.schedule.noLaterThan(lane, at);
+  }
+
+  /** For after a lease or a release. */
+  noteSpares(lane: Lane<C>): void {
+    const { topUp } = this;
+    if (lane.ready.size + lane.dials < (lane.spec.use === 'raw' ? 1 : lane.origin.policy.minIdle)) {
+      topUp.lanes.add(lane);
+      this.schedule.noLaterThan(topUp, this.now + TOP_UP_DELAY_MS);
+    } else if (topUp.lanes.size > 0) topUp.lanes.delete(lane);
   }
 
   stir(origin: OriginPool<C>): void {

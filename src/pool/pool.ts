@@ -116,7 +116,8 @@ export class Pool<C extends PoolConnection> {
     this.#run(() => {
       for (let due = schedule.takeDue(this.#ledger.now); due; due = schedule.takeDue(this.#ledger.now)) {
         if (due instanceof Lane) this.#upkeep.tend(due);
-        else this.#admission.expire(due);
+        else if (due instanceof Waiter) this.#admission.expire(due);
+        else this.#upkeep.topUp();
         this.#admission.settle();
       }
     });

@@ -61,6 +61,12 @@ export class Upkeep<C extends PoolConnection> {
     schedule.set(lane, Math.max(next, now + 1));
   }
 
+  topUp(): void {
+    const { lanes } = this.ledger.topUp;
+    for (const lane of lanes) this.ledger.tendSoon(lane);
+    lanes.clear();
+  }
+
   /** Each of these returns when it next has work. */
   #expire(lane: Lane<C>): number {
     const { now } = this.ledger;

@@ -1,8 +1,8 @@
 import type { Config, HostPort } from '../config/config.js';
+import { isLocalhost } from '../model/loopback.js';
 import {
   type Address,
   inRange,
-  isLocalhost,
   isLoopback,
   LOOPBACK_ADDRESSES,
   parseAddress,

@@ -19,6 +19,15 @@ describe('the floor', () => {
     expect(rig.status('x')).toMatchObject({ leased: 1, idle: 2 });
   });
 
+  test('a brief lease causes no dial', () => {
+    const { rig, site } = pinned({ minIdle: 2 });
+    rig.dialMs = 1;
+    rig.advance(1100);
+    rig.use(site);
+    rig.advance(2000);
+    expect(rig.dials).toHaveLength(2);
+  });
+
   test('a replacement is open before the connection that it replaces retires', () => {
     const { rig } = pinned({ minIdle: 1, idleTimeout: 3000 });
     rig.dialMs = 120;

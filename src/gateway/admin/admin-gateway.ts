@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
 import Fastify, { type FastifyReply, type FastifyRequest } from 'fastify';
 import { badRequest, Failure } from '../../model/failure.js';
+import { isLoopback } from '../../model/loopback.js';
 import { type Origin, parseOrigin } from '../../model/origin.js';
 import type { PoolsStatus } from '../../model/pool-status.js';
-import { crossSiteRefusal, isLoopback, reboundRefusal } from '../browser-guard.js';
+import { crossSiteRefusal, reboundRefusal } from '../browser-guard.js';
 import type { Gateway } from '../gateway.js';
 import { NO_SCHEMAS } from '../no-schemas.js';
 import { replyWithProblem } from '../problem.js';

@@ -2,7 +2,7 @@ import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { CallerConnection } from '../../model/caller.js';
 import type { Failure } from '../../model/failure.js';
-import { isLoopback } from '../browser-guard.js';
+import { isLoopback } from '../../model/loopback.js';
 import type { GatewayParts } from '../gateway.js';
 import { closingProblem } from '../problem.js';
 import { lingeringClose, reset } from './closing.js';

@@ -1,6 +1,7 @@
 import type { Config, ProxyHop } from '../../config/config.js';
+import { isLocalhost } from '../../model/loopback.js';
 import type { Origin } from '../../model/origin.js';
-import { isLocalhost, LOOPBACK_ADDRESSES, parseAddress } from '../tcp/address.js';
+import { LOOPBACK_ADDRESSES, parseAddress } from '../tcp/address.js';
 import { configuredListeners, isOwnListener } from '../tcp/own-listeners.js';
 import { bypassesProxy } from './no-proxy.js';
 

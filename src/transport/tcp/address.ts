@@ -29,7 +29,4 @@ export const inRange = (address: Address, [base, length]: Range): boolean =>
 
 export const isLoopback = (address: Address): boolean => address.range() === 'loopback';
 
-/** RFC 6761 reserves these names for loopback. */
-export const isLocalhost = (name: string): boolean => /(^|\.)localhost\.?$/i.test(name);
-
 export const LOOPBACK_ADDRESSES: readonly string[] = ['127.0.0.1', '::1'];

@@ -1,6 +1,7 @@
 import { networkInterfaces } from 'node:os';
 import type { Config, HostPort } from '../../config/config.js';
-import { type Address, isLocalhost, isLoopback, LOOPBACK_ADDRESSES, parseAddress } from './address.js';
+import { isLocalhost } from '../../model/loopback.js';
+import { type Address, isLoopback, LOOPBACK_ADDRESSES, parseAddress } from './address.js';
 
 export function configuredListeners({ listen }: Config): HostPort[] {
   return [...listen.http, ...listen.grpc, ...listen.admin].filter((address) => address.kind === 'tcp');

@@ -1,4 +1,4 @@
-import { makeOrigin, type Origin } from '../model/origin.js';
+import { DEFAULT_PORT, makeOrigin, type Origin, type Scheme } from '../model/origin.js';
 import type { Config } from './config.js';
 import { formatPattern, matchesPattern, type ResolvedOrigin, resolveOrigin } from './match.js';
 
@@ -23,9 +23,14 @@ export function accessVerdict(config: Config, resolved: ResolvedOrigin, callerNa
   return verdict.allowed ? callerVerdict(resolved, callerName) : verdict;
 }
 
-/** A tunnel can carry either scheme, so `access.allow` may name either, and the `callers` of both hold. */
+function schemesOn(port: number): Scheme[] {
+  if (port === DEFAULT_PORT.https) return ['https'];
+  return port === DEFAULT_PORT.http ? ['http'] : ['https', 'http'];
+}
+
+/** On another port than 80 or 443 a tunnel can carry either scheme, so `access.allow` may name either, and the `callers` of both hold. */
 export function tunnelVerdict(config: Config, { lookupName, port }: Origin, callerName: string): AccessVerdict {
-  const forms = (['https', 'http'] as const).map((scheme) => {
+  const forms = schemesOn(port).map((scheme) => {
     const origin = makeOrigin(scheme, lookupName, port);
     const resolved = resolveOrigin(config, origin);
     // An entry that upgrades port 80 gives no leave to reach it, but its callers hold.

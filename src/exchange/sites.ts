@@ -1,7 +1,7 @@
 import type { Config } from '../config/config.js';
 import { namedOrigins, resolveOrigin, resolveTunnel } from '../config/match.js';
 import { BoundedMap } from '../model/bounded-map.js';
-import type { Origin } from '../model/origin.js';
+import { makeOrigin, type Origin } from '../model/origin.js';
 import { Site, type SiteParts } from './site.js';
 
 const MAX_SITES = 16_384;
@@ -25,7 +25,10 @@ export class Sites {
   readonly locate = (origin: Origin): Site => this.exactly(resolveOrigin(this.config, origin).origin);
 
   forTunnel(host: Origin): Site {
-    return this.exactly(resolveTunnel(this.config, host).origin);
+    const site = this.exactly(resolveTunnel(this.config, host).origin);
+    if (site.warmth !== 'forbidden') return site;
+    // `access.allow` may name only the other scheme.
+    return this.exactly(makeOrigin(site.origin.scheme === 'http' ? 'https' : 'http', host.lookupName, host.port));
   }
 
   exactly(origin: Origin): Site {

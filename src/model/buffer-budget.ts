@@ -4,8 +4,9 @@ export class BufferBudget {
 
   constructor(public limit: number) {}
 
-  take(bytes: number): boolean {
-    if (this.used + bytes > this.limit) return false;
+  /** `share` is how much of the limit may be in use afterwards. */
+  take(bytes: number, share = 1): boolean {
+    if (this.used + bytes > this.limit * share) return false;
     this.used += bytes;
     return true;
   }

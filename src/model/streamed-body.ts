@@ -10,6 +10,8 @@ export interface BodySource {
 
 /** What a kept piece costs beyond its bytes, so that tiny pieces cannot outgrow the budget. */
 const PIECE_OVERHEAD_BYTES = 128;
+/** A request can do without its copy, and a Fetch cannot do without its buffer. */
+const BUDGET_SHARE = 0.75;
 
 /**
  * A body that arrives in pieces, with a bounded copy for replay. Its gateway calls `push` only between the source's
@@ -46,7 +48,7 @@ export class StreamedBody implements RequestBody {
     this.#received += chunk.length;
     if (this.#keeping) {
       const cost = chunk.length + PIECE_OVERHEAD_BYTES;
-      if (this.#received <= this.replayBytes && this.budget.take(cost)) this.#charged += cost;
+      if (this.#received <= this.replayBytes && this.budget.take(cost, BUDGET_SHARE)) this.#charged += cost;
       else this.release();
     }
     for (let at = 0; at < chunk.length; at += MAX_PIECE_BYTES)

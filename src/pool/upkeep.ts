@@ -106,7 +106,7 @@ export class Upkeep<C extends PoolConnection> {
       if (entry.room > 0) ready++;
     }
     for (let missing = Math.max(floor.open - open, floor.ready - Math.max(0, ready)); missing > 0; missing--) {
-      const allowedAt = this.#mayDialAt(lane, Math.max(floor.open, floor.ready));
+      const allowedAt = this.#mayDialAt(lane, Math.max(floor.open, floor.ready + lane.leased));
       if (allowedAt > now) return Math.min(next, allowedAt);
       lane.warmth.noteWarmDial(now);
       this.#warmRate.record(now);

@@ -6,8 +6,6 @@ import type { Protocol } from '../model/response.js';
 import type { Lease, PoolConnection } from '../pool/ports.js';
 
 export const MAX_INTERIM_RESPONSES = 32;
-/** An origin that accepts a request early still gets its body, for as long as that moves at least this often. */
-export const UPLOAD_PATIENCE_MS = 300;
 
 export interface WireRequest {
   /** `CONNECT` asks for the connection itself. */

@@ -180,6 +180,16 @@ test("a tunnel is allowed by either scheme's rule, and held to the callers of bo
   expect(tunnels.map(({ received }) => received.slice(9, 12))).toEqual(['200', '403']);
 });
 
+test('a tunnel that only the http form allows ends with that rule', async () => {
+  const origin = await startOrigin();
+  const daemon = await startDaemon({ access: { allow: [origin.url] } });
+  const tunnel = rawConnection(daemon.ports.http, `CONNECT 127.0.0.1:${origin.port} HTTP/1.1\r\n\r\n`);
+  expect(await until(() => tunnel.received)).toMatch(/^HTTP\/1.1 200/);
+  daemon.rewrite({ access: { allow: ['other.example'] } });
+  daemon.daemon.reload();
+  await until(() => tunnel.destroyed);
+});
+
 test('a reload that withdraws an origin ends its tunnels and refuses its queue', async () => {
   const origin = await startOrigin();
   const daemon = await startDaemon({ origins: [{ match: origin.url, pool: { maxConnections: 1 } }] });

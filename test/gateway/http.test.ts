@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { rawConnection } from '../support/client.js';
 import { startDaemon, startDaemonFor } from '../support/daemon.js';
 import { serve, startOrigin, startRawOrigin } from '../support/origin.js';
-import { until } from '../support/wait.js';
+import { sleep, until } from '../support/wait.js';
 
 const echo = (request, response) => response.end(`${request.url} ${request.body}`);
 const head = (line, ...fields) => [`${line} HTTP/1.1`, 'Host: localhost', ...fields, '', ''].join('\r\n');
@@ -179,6 +179,21 @@ test.each([false, true])('an origin that accepts early still gets the whole uplo
   socket.once('data', () => socket.write('b'));
   await until(() => received === 2);
   expect(socket.received).toMatch(/^HTTP\/1.1 202/);
+});
+
+test('an origin that accepts early and reads late loses nothing, and its bodiless head is not held back', async () => {
+  const origin = await startOrigin(
+    ({ socket }) => socket.write('HTTP/1.1 204 Taken\r\nConnection: close\r\nX: \xe5\r\n\r\n', 'latin1'),
+    { streaming: true },
+  );
+  const size = 40 << 20;
+  const socket = rawConnection(
+    (await startDaemon()).ports.http,
+    head(`POST ${origin.url}/`, `Content-Length: ${size}`) + 'x'.repeat(size),
+  );
+  await until(() => socket.received.includes('X: \xe5\r\n'));
+  await sleep(700);
+  expect(Buffer.concat(await origin.requests[0].toArray())).toHaveLength(size);
 });
 
 test('pipelined requests are answered in order', async () => {

@@ -30,13 +30,15 @@ export class CallerSocket implements ForwardHost {
   ) {
     this.isLocal = isLoopback(socket.localAddress ?? '');
     socket.on('drain', () => this.#current?.forward.onDrain()).on('close', () => this.#current?.forward.cancel());
+    // Node 20 flushes a head in the socket's default encoding.
+    socket.setDefaultEncoding('latin1');
     // Node calls this after a last response.
     socket.destroySoon = () => lingeringClose(socket);
   }
 
   /** Whether closing it now would cut anything. */
   get isBusy(): boolean {
-    if (this.socket.writableLength > 0) return true;
+    if (this.socket.writableLength > 0 || this.#current?.incoming.complete === false) return true;
     if (this.socket.writableEnded) return false;
     return this.#switched || this.#pipelined > 0 || this.#current?.forward.isOver === false;
   }

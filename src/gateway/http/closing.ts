@@ -4,6 +4,8 @@ import { TLSSocket } from 'node:tls';
 /** How long a caller may go on sending what nobody will read. */
 export const LINGER_MS = 30_000;
 const HALF_CLOSED_IDLE_MS = 2000;
+const SOCKET_BUFFERS_BYTES = 8 * 2 ** 20;
+const SLOW_READER_BYTES_PER_MS = 32;
 
 /** Closes in stages: closing over unread bytes sends a reset, which can wipe out the response before it is read. */
 export function lingeringClose(socket: Socket, lingerMs = LINGER_MS): void {
@@ -29,12 +31,13 @@ export function cutShort(socket: Socket, isFramed: boolean): void {
 
 /** A paused socket is silent only because its bytes are not being taken. */
 function closeWhenSilent(socket: Socket): void {
+  const mayStillBeReadingMs = Math.min(socket.bytesWritten, SOCKET_BUFFERS_BYTES) / SLOW_READER_BYTES_PER_MS;
   let bytesRead = socket.bytesRead;
   const timer = setInterval(() => {
     if (socket.destroyed) clearInterval(timer);
     else if (socket.bytesRead === bytesRead && !socket.isPaused()) socket.destroy();
     bytesRead = socket.bytesRead;
-  }, HALF_CLOSED_IDLE_MS).unref();
+  }, HALF_CLOSED_IDLE_MS + mayStillBeReadingMs).unref();
 }
 
 /** Joins two sockets until both directions have ended. A fault on either side resets the other. */

@@ -174,8 +174,7 @@ export class Forward implements Handler {
   }
 
   static #flushHead(forward: Forward): void {
-    // `flushHeaders` would write the fields as UTF-8.
-    if (!forward.#over && forward.#writeHead()) forward.response.write('', 'latin1');
+    if (!forward.#over && forward.#writeHead()) forward.response.flushHeaders();
   }
 
   #writeHead(): boolean {

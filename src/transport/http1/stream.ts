@@ -2,8 +2,9 @@ import type { Socket } from 'node:net';
 import { type Delivery, Failure } from '../../model/failure.js';
 import { type Fields, NO_FIELDS } from '../../model/fields.js';
 import type { CloseReason } from '../../model/pool-status.js';
-import { UPLOAD_PATIENCE_MS, type WireListener, type WireRequest, type WireStream } from '../connection.js';
+import type { WireListener, WireRequest, WireStream } from '../connection.js';
 import type { ConnectionContext } from '../connection-context.js';
+import { UploadPatience } from '../upload-patience.js';
 import type { ParsedHead } from './framing.js';
 import { encodeLastChunk } from './request-encoder.js';
 import { type ParseResult, type ParserEvents, ResponseParser } from './response-parser.js';
@@ -37,7 +38,8 @@ export class Http1Stream implements WireStream, ParserEvents {
   #trailers: Fields | undefined;
   #over = false;
   #drained = 0;
-  #timer: NodeJS.Timeout | undefined;
+  #drainTimer: NodeJS.Timeout | undefined;
+  #patience: UploadPatience | undefined;
 
   constructor(
     private readonly host: StreamHost,
@@ -53,7 +55,7 @@ export class Http1Stream implements WireStream, ParserEvents {
   write(chunk: Buffer): boolean {
     const { socket, writeError } = this.host;
     if (this.#over || writeError) return false;
-    this.#timer?.refresh();
+    this.#patience?.noteProgress();
     if (this.request.body !== 'unknown-length') return socket.write(chunk);
     socket.cork();
     socket.write(`${chunk.length.toString(16)}\r\n`, 'latin1');
@@ -88,12 +90,13 @@ export class Http1Stream implements WireStream, ParserEvents {
     const worthDraining = cause === 'cancelled' && this.#head && this.#upload !== 'open';
     if (!worthDraining || this.parser.remaining > DRAIN_BYTES) this.#finish('incomplete_exchange');
     else {
-      this.#giveUpAfter(DRAIN_MS);
+      this.#drainTimer = setTimeout(() => this.#finish('incomplete_exchange'), DRAIN_MS);
       this.host.socket.resume();
     }
   }
 
   onDrain(): void {
+    this.#patience?.noteProgress();
     this.#listener?.onDrain();
   }
 
@@ -163,19 +166,14 @@ export class Http1Stream implements WireStream, ParserEvents {
 
   #complete(trailers: Fields, rest: Buffer): void {
     this.#trailers = trailers;
-    if (this.#head?.closing) this.#endResponse('not_reusable');
-    else if (rest.length > 0 && !isOnlyLineBreaks(rest)) this.#endResponse('unexpected_data');
+    if (rest.length > 0 && !isOnlyLineBreaks(rest)) this.#endResponse('unexpected_data');
     else if (this.#refusedEarly || this.host.writeError) this.#endResponse('incomplete_exchange');
     else if (this.#upload === 'flushed') this.#endResponse(undefined);
-    else this.#giveUpAfter(UPLOAD_PATIENCE_MS);
+    else this.#patience = new UploadPatience(this.host.socket, () => this.#endResponse('incomplete_exchange'));
   }
 
   #endResponse(reason: CloseReason | undefined): void {
-    this.#finish(reason)?.onEnd(this.#trailers ?? NO_FIELDS);
-  }
-
-  #giveUpAfter(ms: number): void {
-    this.#timer ??= setTimeout(() => this.#endResponse('incomplete_exchange'), ms);
+    this.#finish(this.#head?.closing ? 'not_reusable' : reason)?.onEnd(this.#trailers ?? NO_FIELDS);
   }
 
   #fail(failure: Failure, reason: CloseReason, delivery: Delivery): void {
@@ -187,7 +185,8 @@ export class Http1Stream implements WireStream, ParserEvents {
     if (this.#over) return undefined;
     const listener = this.#takeListener();
     this.#over = true;
-    if (this.#timer) clearTimeout(this.#timer);
+    clearTimeout(this.#drainTimer);
+    this.#patience?.end();
     this.host.finish(reason, this.#head);
     return listener;
   }

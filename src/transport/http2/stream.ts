@@ -4,14 +4,9 @@ import { badRequest, type Delivery, Failure } from '../../model/failure.js';
 import { type Fields, NO_FIELDS, withoutFields } from '../../model/fields.js';
 import { endToEndTrailers } from '../../model/hop-by-hop.js';
 import type { Lease, LeaseOutcome } from '../../pool/ports.js';
-import {
-  type Connection,
-  MAX_INTERIM_RESPONSES,
-  UPLOAD_PATIENCE_MS,
-  type WireListener,
-  type WireStream,
-} from '../connection.js';
+import { type Connection, MAX_INTERIM_RESPONSES, type WireListener, type WireStream } from '../connection.js';
 import type { ConnectionContext } from '../connection-context.js';
+import { UploadPatience } from '../upload-patience.js';
 import { receivedFields, toHeaders } from './headers.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_REFUSED_STREAM } = constants;
@@ -35,7 +30,7 @@ export class Http2Stream implements WireStream {
   #requestTrailers = NO_FIELDS;
   #responseTrailers = NO_FIELDS;
   #status = 0;
-  #uploadPatience: NodeJS.Timeout | undefined;
+  #patience: UploadPatience | undefined;
   #interims = 0;
   #sawEndFlag = false;
   #released = false;
@@ -58,7 +53,10 @@ export class Http2Stream implements WireStream {
       .on('response', (headers, _flags, raw: Fields = NO_FIELDS) => this.#onResponse(headers, raw))
       .on('trailers', (_headers, _flags, raw: Fields = NO_FIELDS) => this.#onTrailers(raw))
       .on('wantTrailers', () => this.#sendTrailers())
-      .on('drain', () => this.#listener?.onDrain())
+      .on('drain', () => {
+        this.#patience?.noteProgress();
+        this.#listener?.onDrain();
+      })
       .on('end', () => this.#onEnd())
       .on('error', () => {})
       .on('close', () => this.#onEnd());
@@ -69,7 +67,7 @@ export class Http2Stream implements WireStream {
   }
 
   write(chunk: Buffer): boolean {
-    this.#uploadPatience?.refresh();
+    this.#patience?.noteProgress();
     return this.stream.writable && this.stream.write(chunk);
   }
 
@@ -153,7 +151,7 @@ export class Http2Stream implements WireStream {
     for (let chunk = this.stream.read(); chunk; chunk = this.stream.read()) this.#listener?.onData(chunk);
     const complete = (): void => this.#finish()?.onEnd(this.#responseTrailers);
     if (this.#status >= 300 || this.stream.writableFinished || this.stream.closed) complete();
-    else this.#uploadPatience ??= setTimeout(complete, UPLOAD_PATIENCE_MS);
+    else this.#patience ??= new UploadPatience(this.stream, complete);
   }
 
   #onCut(): void {
@@ -181,7 +179,7 @@ export class Http2Stream implements WireStream {
     const listener = this.#listener;
     if (this.#released) return undefined;
     this.#released = true;
-    clearTimeout(this.#uploadPatience);
+    this.#patience?.end();
     this.#listener = undefined;
     // Origins count resets against a client, so a stream that is about to close gets none.
     if (!this.#sawEndFlag || !this.stream.writableFinished) this.stream.close(NGHTTP2_CANCEL);

@@ -24,7 +24,7 @@ export function cpuMs(pid) {
 export const residentMb = (pid) =>
   (Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))[1]) * 1024) / 1e6;
 
-/** Runs each trial in turn, `rounds` times over, and gives the median of every figure that a trial returns. */
+/** Runs each trial in turn, `rounds` times over. For each it gives the median of every figure, and its `rounds`. */
 export async function interleave(trials, rounds) {
   const samples = Object.fromEntries(Object.keys(trials).map((name) => [name, []]));
   for (let round = 0; round < rounds; round++) {
@@ -32,8 +32,15 @@ export async function interleave(trials, rounds) {
   }
   const medians = (all) =>
     Object.fromEntries(Object.keys(all[0]).map((figure) => [figure, median(all.map((each) => each[figure]))]));
-  return mapValues(samples, medians);
+  return mapValues(samples, (all) => ({ ...medians(all), rounds: all }));
 }
+
+const compared = (compare) => (a, b, figure) =>
+  median(a.rounds.map((round, index) => compare(round[figure], b.rounds[index][figure])));
+
+/** Two trials are compared round by round, since a shared machine's speed drifts. */
+export const ratio = compared((a, b) => a / b);
+export const difference = compared((a, b) => a - b);
 
 export const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));

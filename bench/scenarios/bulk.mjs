@@ -2,7 +2,7 @@ import { appendFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'n
 import { join } from 'node:path';
 import { StreamRequestSchema } from '../../dist/gen/warmline/v1/gateway_pb.js';
 import { frameFile, grpcFrame, h2load } from '../load.mjs';
-import { cpuMs, interleave, mapValues, run } from '../measure.mjs';
+import { cpuMs, interleave, mapValues, ratio, run } from '../measure.mjs';
 import { atLeast } from '../report.mjs';
 
 const GIB = 2 ** 30;
@@ -68,14 +68,14 @@ export default async function bulk(stage, { rounds }) {
   return {
     title: '1 GiB down and up',
     columns: ['Subject', 'Down, MB/s', 'CPU, s', 'Up, MB/s', 'CPU, s'],
-    rows: Object.entries(results).map(([name, figures]) => [name, ...Object.values(figures)]),
+    rows: Object.entries(results).map(([name, { down, downCpu, up, upCpu }]) => [name, down, downCpu, up, upCpu]),
     panel: {
       title: 'A 1 GiB download, in MB/s (more is better)',
       bars: Object.entries(results).map(([name, { down }]) => [name, down]),
     },
     targets: ['HTTP', 'gRPC Stream'].flatMap((gateway) =>
       ['down', 'up'].map((way) =>
-        atLeast(`1 GiB ${way}, ${gateway}, × nginx`, results[`warmline, ${gateway}`][way] / results.nginx[way], 0.5),
+        atLeast(`1 GiB ${way}, ${gateway}, × nginx`, ratio(results[`warmline, ${gateway}`], results.nginx, way), 0.5),
       ),
     ),
   };

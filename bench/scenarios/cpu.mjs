@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { FetchRequestSchema } from '../../dist/gen/warmline/v1/gateway_pb.js';
 import { frameFile, grpcFrame, h2load, wrk } from '../load.mjs';
-import { costOf, interleave, mapValues, WARM_UP_ROUNDS } from '../measure.mjs';
+import { costOf, interleave, mapValues, ratio, WARM_UP_ROUNDS } from '../measure.mjs';
 import { atMost } from '../report.mjs';
 
 async function tracing(stage, originPort, share) {
@@ -40,14 +40,14 @@ export default async function cpu(stage, { rounds, seconds }) {
   await interleave(trials, WARM_UP_ROUNDS);
   const results = await interleave(trials, rounds);
   const cost = mapValues(results, ({ microseconds }) => microseconds);
-  const ours = cost['warmline, HTTP'];
+  const times = (name, other) => ratio(results[name], results[other], 'microseconds');
   return {
     title: 'CPU per request',
     columns: ['Subject', 'µs', '× nginx', 'Requests a second'],
     rows: Object.entries(results).map(([name, { microseconds, perSecond }]) => [
       name,
       microseconds,
-      microseconds / cost.nginx,
+      times(name, 'nginx'),
       perSecond,
     ]),
     panel: {
@@ -55,10 +55,10 @@ export default async function cpu(stage, { rounds, seconds }) {
       bars: Object.entries(cost).filter(([name]) => !/traced|Floor/.test(name)),
     },
     targets: [
-      atMost('CPU, HTTP gateway, × nginx', ours / cost.nginx, 3),
-      atMost('CPU, HTTP gateway, × @fastify/http-proxy', ours / cost['@fastify/http-proxy'], 0.6),
-      atMost('CPU, gRPC Fetch, × the HTTP gateway', cost['warmline, gRPC Fetch'] / ours, 1.4),
-      atMost('CPU added by tracing 1%, in %', 100 * (cost['warmline, HTTP, 1% traced'] / ours - 1), 10),
+      atMost('CPU, HTTP gateway, × nginx', times('warmline, HTTP', 'nginx'), 3),
+      atMost('CPU, HTTP gateway, × @fastify/http-proxy', times('warmline, HTTP', '@fastify/http-proxy'), 0.6),
+      atMost('CPU, gRPC Fetch, × the HTTP gateway', times('warmline, gRPC Fetch', 'warmline, HTTP'), 1.4),
+      atMost('CPU added by tracing 1%, in %', 100 * (times('warmline, HTTP, 1% traced', 'warmline, HTTP') - 1), 10),
     ],
   };
 }

@@ -1,5 +1,5 @@
 import { wrk } from '../load.mjs';
-import { interleave, mapValues } from '../measure.mjs';
+import { difference, interleave, mapValues } from '../measure.mjs';
 import { atMost } from '../report.mjs';
 
 export default async function latency(stage, { rounds, seconds }) {
@@ -17,7 +17,7 @@ export default async function latency(stage, { rounds, seconds }) {
     mapValues(subjects, (subject) => () => ask(subject, { connections: 10, pauseMs: 9 })),
     rounds,
   );
-  const added = (name, figure) => results[name][figure] - results.direct[figure];
+  const added = (name, figure) => difference(results[name], results.direct, figure);
   return {
     title: 'Latency at about 1,000 requests a second',
     columns: ['Path', 'p50, ms', 'Added', 'p99, ms', 'Added', 'Requests a second'],

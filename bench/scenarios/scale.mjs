@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { wrk } from '../load.mjs';
-import { costOf, cpuMs, interleave, residentMb, WARM_UP_ROUNDS } from '../measure.mjs';
+import { costOf, cpuMs, interleave, ratio, residentMb, WARM_UP_ROUNDS } from '../measure.mjs';
 import { atMost } from '../report.mjs';
 
 const [ORIGINS, IDLE_EACH] = [1000, 4];
@@ -29,8 +29,9 @@ async function shareOfCore({ pid }, ms) {
 export default async function scale(stage, { rounds, seconds }) {
   const { port } = await stage.origin();
   const wide = await startWide(stage, port, { idleTimeout: '1h', timeToLive: '1h' });
-  await sleep(15_000);
-  const atRest = await shareOfCore(wide, 20_000);
+  // V8 compacts the heap once, up to a minute after the pools have filled.
+  await sleep(60_000);
+  const atRest = await shareOfCore(wide, 30_000);
   const restingMb = residentMb(wide.pid);
   const narrow = await stage.warmline(port);
   const trial = (daemon, paths) => () => costOf(daemon, () => wrk(daemon.port, paths, { seconds }));
@@ -62,12 +63,8 @@ export default async function scale(stage, { rounds, seconds }) {
       ['After one renewal, resident MB', residentMb(renewing.pid)],
     ],
     targets: [
-      atMost(
-        'CPU added by 1,000 origins, one of them busy, in %',
-        100 * (beside.microseconds / one.microseconds - 1),
-        15,
-      ),
-      atMost('CPU added by 1,000 origins, all busy in turn, in %', 100 * (all.microseconds / one.microseconds - 1), 15),
+      atMost('CPU added by 1,000 origins, one of them busy, in %', 100 * (ratio(beside, one, 'microseconds') - 1), 15),
+      atMost('CPU added by 1,000 origins, all busy in turn, in %', 100 * (ratio(all, one, 'microseconds') - 1), 15),
       atMost('1,000 origins at rest, in % of a core', atRest, 1),
       atMost('1,000 origins at rest, in MB', restingMb, 400),
       atMost('1,000 origins after load, in MB', loadedMb, 400),

@@ -5,6 +5,7 @@ import { Deadline } from '../../model/deadline.js';
 import type { AttemptObserver } from '../../model/events.js';
 import { type Delivery, Failure } from '../../model/failure.js';
 import type { Fields } from '../../model/fields.js';
+import { keepShapeOf } from '../../model/keep-shape.js';
 import type { Request } from '../../model/request.js';
 import type { Control, ResponseHead } from '../../model/response.js';
 import type { LaneSpec, Lease, LeaseRequest, Target, Ticket } from '../../pool/ports.js';
@@ -56,6 +57,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   }
 
   start(): this {
+    keepShapeOf(this);
     const { deadline } = this.request.journey;
     if (deadline !== Infinity && this.#enter('lease') >= deadline) this.onDeadline();
     else this.#ticket = this.site.pool.acquire(this);

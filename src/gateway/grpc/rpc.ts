@@ -3,6 +3,7 @@ import { Metadata, type ServerInterceptingCallInterface, status } from '@grpc/gr
 import type { RequestBody } from '../../model/body.js';
 import type { CallObserver } from '../../model/events.js';
 import { badRequest, type Failure } from '../../model/failure.js';
+import { keepShapeOf } from '../../model/keep-shape.js';
 import { Journey, type Request } from '../../model/request.js';
 import { type Control, FINISHED, type Handler, type ResponseHead } from '../../model/response.js';
 import { formatDuration } from '../../model/units.js';
@@ -49,6 +50,7 @@ export abstract class Rpc {
     const { method, caller, parts, call } = this.context;
     const { connection } = caller;
     caller.calls++;
+    keepShapeOf(this);
     const fields: string[] = [];
     for (const [name, value] of Object.entries(metadata.getMap())) {
       if (typeof value !== 'string') continue;

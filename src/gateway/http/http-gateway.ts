@@ -1,9 +1,10 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import { createServer, type IncomingMessage, type Server, ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import Fastify, { type FastifyReply } from 'fastify';
 import type { CallerConnection } from '../../model/caller.js';
 import { badRequest, codeOf, type Failure } from '../../model/failure.js';
+import { keepShapeOf } from '../../model/keep-shape.js';
 import { formatDuration } from '../../model/units.js';
 import { outlast } from '../drain.js';
 import type { Gateway, GatewayParts } from '../gateway.js';
@@ -32,6 +33,7 @@ export class HttpGateway implements Gateway {
   }
 
   async start(): Promise<void> {
+    keepShapeOf(new ServerResponse(new Incoming(new Socket())));
     await this.#app.ready();
     // Node starts timing heads at this event, and the daemon does the listening.
     this.#server.emit('listening');

@@ -1,16 +1,9 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
 import { Command, CommanderError, Option } from 'commander';
 import { VERSION } from '../daemon/version.js';
+import { loadServe } from './load-serve.js';
 
 const BAD_USAGE = 2;
-
-/** `import` opens hundreds of files at once, which is slower and fails under a low limit on open files. */
-async function loadServe(): Promise<typeof import('./serve.js')> {
-  return 'require_module' in process.features && process.features.require_module
-    ? createRequire(import.meta.url)('./serve.js')
-    : import('./serve.js');
-}
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 

@@ -8,6 +8,7 @@ import type { Fields } from '../../model/fields.js';
 import { keepShapeOf } from '../../model/keep-shape.js';
 import type { Request } from '../../model/request.js';
 import type { Control, ResponseHead } from '../../model/response.js';
+import { noteSpentBytes } from '../../model/spent-buffers.js';
 import type { LaneSpec, Lease, LeaseRequest, Target, Ticket } from '../../pool/ports.js';
 import type { Connection, WireHead, WireListener, WireStream } from '../../transport/connection.js';
 import { awaitsContinue, longestWaitForContinueMs, noteNoContinue } from './expect.js';
@@ -87,6 +88,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   }
 
   onBodyData(chunk: Buffer): boolean {
+    noteSpentBytes(chunk.length);
     const wantsMore = this.#stream?.write(chunk) ?? false;
     this.#progress(wantsMore ? 'upload' : 'write');
     return wantsMore;
@@ -131,6 +133,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   }
 
   onData(chunk: Buffer): void {
+    noteSpentBytes(chunk.length);
     this.#enter('download');
     this.handler.onData(chunk);
   }

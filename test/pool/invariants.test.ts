@@ -59,10 +59,7 @@ const OPERATIONS = {
       n,
     )?.answer(pick(['alive', 'exercised', 'dead'], n >> 4)),
   hangUp: (rig, n) => pick(rig.open, n)?.link.close('origin_closed'),
-  goAway(rig, n) {
-    const connection = pick(rig.open, n);
-    if (connection) Object.assign(connection, { leaving: true }).link.retire('goaway');
-  },
+  goAway: (rig, n) => pick(rig.open, n)?.link.retire('goaway'),
   announce: (rig, n) => pick(rig.open, n)?.link.announceIdleTimeout(1000),
   overload: (rig, n) => pick(holders(rig), n)?.lease.reportLoad(n % 2 === 0),
   stale: (rig, n) => pick(holders(rig), n)?.lease.reportStale(true),

@@ -1,7 +1,6 @@
 import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { CallerConnection } from '../../model/caller.js';
-import type { CallObserver } from '../../model/events.js';
 import { Failure } from '../../model/failure.js';
 import { type Fields, firstValue } from '../../model/fields.js';
 import { Journey, type Request } from '../../model/request.js';
@@ -26,7 +25,6 @@ export interface ForwardHost {
 
 /** Takes one caller's request upstream, and writes what comes back. */
 export class Forward implements Handler {
-  readonly #observer: CallObserver;
   readonly #journey: Journey;
   readonly #isPrefixed: boolean;
   #request: Request | undefined;
@@ -45,7 +43,7 @@ export class Forward implements Handler {
   ) {
     const { method = '', url = '', httpVersion, rawHeaders: fields } = incoming;
     this.#isPrefixed = url.startsWith('/');
-    this.#observer = host.parts.observer.callStarted({
+    const observer = host.parts.observer.callStarted({
       rpcMethod: undefined,
       method,
       url,
@@ -53,7 +51,7 @@ export class Forward implements Handler {
       fields,
       connection: host.connection,
     });
-    this.#journey = new Journey(this.#observer);
+    this.#journey = new Journey(observer);
   }
 
   start(upgrade: string | undefined): void {
@@ -208,7 +206,7 @@ export class Forward implements Handler {
     this.#over = true;
     this.#upload?.discard();
     const [status, request, head] = [this.#status, this.#request, this.#head];
-    this.#observer.ended({
+    this.#journey.observer.ended({
       status,
       rpcStatus: undefined,
       failure,

@@ -191,8 +191,8 @@ export class Http1Connection extends DialledConnection implements Connection, St
   }
 
   #drop(reason: CloseReason, error: Error | undefined): void {
-    const failure = () => (error ? socketFailure(error, this.context.origin) : this.terminated('before any response'));
-    this.#stream?.lose(failure(), reason, this.#isHeld ? 'not-sent' : 'maybe-sent');
+    const failure = error ? socketFailure(error, this.context.origin) : this.terminated('before any response');
+    this.#stream?.lose(failure, reason, this.#isHeld ? 'not-sent' : 'maybe-sent');
     this.link.close(reason);
   }
 

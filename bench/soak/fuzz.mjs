@@ -1,4 +1,4 @@
-import { ResponseParser } from '../../dist/transport/http1/response-parser.js';
+import { ResponseParser } from '../../dist/codec/response-parser.js';
 
 const OK = 'HTTP/1.1 200 OK\r\n';
 const CHUNKED = `${OK}Transfer-Encoding: chunked\r\n\r\n`;

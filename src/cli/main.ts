@@ -36,7 +36,7 @@ async function run(): Promise<number> {
     .description('validate a configuration file, and print the settings in force')
     .argument('<file>')
     .option('--explain <url>', "print one URL's settings, route and access verdict")
-    .action(async (file, options) => finish((await import('./check.js')).check(file, options)));
+    .action(async (file, options) => finish((await import('./check/check.js')).check(file, options)));
   program
     .command('fetch')
     .description('send a request through a running daemon')
@@ -58,7 +58,7 @@ async function run(): Promise<number> {
     .option('-w, --watch', 'keep the table up to date')
     .option('--json', 'print JSON')
     .addOption(listenerOption('admin', '127.0.0.1:7232'))
-    .action(async (options) => finish((await import('./status.js')).status(options)));
+    .action(async (options) => finish((await import('./status/status.js')).status(options)));
   program
     .command('demo')
     .description('measure cold against warm latency on a local origin with simulated distance')

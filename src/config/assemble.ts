@@ -5,8 +5,8 @@ import type { NamedFiles } from './named-files.js';
 import { overlay } from './overlay.js';
 import { NO_PROXY_ENV, readProxyEnv } from './proxy-env.js';
 import type { ParsedFile } from './schema/file.js';
+import type { Mapping } from './schema/written.js';
 import { SettingsReader } from './settings-reader.js';
-import type { Mapping } from './written.js';
 
 const ANY_ORIGIN = { scheme: undefined, host: '', wildcard: true, port: undefined };
 

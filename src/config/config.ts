@@ -1,13 +1,13 @@
 import type { OriginPattern } from './schema/addresses.js';
 import type { ParsedFile } from './schema/file.js';
 import type { ParsedSettings } from './schema/origin-settings.js';
-import type { ProxyHop } from './schema/proxy.js';
+import type { ProxyServer } from './schema/proxy.js';
 
 // Durations are milliseconds and sizes are bytes. `off` is Infinity for a limit or timeout, and 0 for `keepWarmFor`,
 // `socket.keepAlive`, `replayBytes` and `shutdown.delay`. Files are already read.
 
 export type { HostPort, ListenAddress, OriginPattern } from './schema/addresses.js';
-export type { ProxyHop } from './schema/proxy.js';
+export type { ProxyServer } from './schema/proxy.js';
 
 export interface HeaderRules {
   /** Values are field bytes. A secret one came from a file or the environment. */
@@ -48,7 +48,7 @@ export interface Config extends Pick<ParsedFile, 'listen' | 'limits' | 'shutdown
   origins: OriginEntry[];
   access: Access | undefined;
   /** From HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY; read only where some `proxy` is `env`. */
-  proxyEnv: { http: ProxyHop | undefined; https: ProxyHop | undefined; noProxy: string };
+  proxyEnv: { http: ProxyServer | undefined; https: ProxyServer | undefined; noProxy: string };
   shared: boolean;
   /** The configuration file and each certificate and secret that it names: absolute, with links unresolved. */
   files: string[];

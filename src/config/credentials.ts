@@ -1,5 +1,5 @@
 import type { OriginSettings } from './config.js';
-import type { KeyPath } from './written.js';
+import type { KeyPath } from './schema/written.js';
 
 const SENSITIVE_NAME = /auth|cookie|token|secret|passw|credential|session|signature|jwt|key/i;
 const SENSITIVE_VALUE = /^(bearer|basic|digest|token) /i;

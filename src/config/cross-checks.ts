@@ -3,7 +3,7 @@ import { credentialKeys } from './credentials.js';
 import type { Findings } from './findings.js';
 import { sharedGateway } from './listeners.js';
 import { covers, formatPattern } from './match.js';
-import type { KeyPath } from './written.js';
+import type { KeyPath } from './schema/written.js';
 
 const SHORTEST_GOOD_TOKEN = 16;
 

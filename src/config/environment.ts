@@ -1,5 +1,5 @@
 import type { Findings } from './findings.js';
-import { FromEnv, isMapping, type KeyPath, type Mapping } from './written.js';
+import { FromEnv, isMapping, type KeyPath, type Mapping } from './schema/written.js';
 
 const OVERRIDES = [
   ['WARMLINE_LISTEN_HTTP', 'listen', 'http'],

@@ -1,5 +1,5 @@
 import { ConfigError } from './config-error.js';
-import { formatPath, type KeyPath } from './written.js';
+import { formatPath, type KeyPath } from './schema/written.js';
 
 const MAX_LINES = 50;
 

@@ -5,8 +5,8 @@ import { withEnvironment } from './environment.js';
 import { Findings } from './findings.js';
 import { NamedFiles } from './named-files.js';
 import { fileSchema, type ParsedFile } from './schema/file.js';
+import { isMapping, type KeyPath, type Mapping } from './schema/written.js';
 import { readText, whyUnreadable } from './text-file.js';
-import { isMapping, type KeyPath, type Mapping } from './written.js';
 import { YamlTree } from './yaml-tree.js';
 
 /** Top-level keys that are no settings: homes for anchors, and an editor's pointer to the JSON Schema. */

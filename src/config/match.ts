@@ -1,5 +1,5 @@
-import { BoundedMap } from '../model/bounded-map.js';
 import { bracketed, DEFAULT_PORT, makeOrigin, type Origin } from '../model/origin.js';
+import { BoundedMap } from '../runtime/bounded-map.js';
 import type { Config, OriginEntry, OriginPattern, OriginSettings } from './config.js';
 import { withoutCredentials } from './credentials.js';
 

@@ -1,8 +1,8 @@
 import { realpathSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import type { Findings } from './findings.js';
+import type { KeyPath } from './schema/written.js';
 import { readText, UNDECODABLE, whyUnreadable } from './text-file.js';
-import type { KeyPath } from './written.js';
 
 const MAX_READS_ACROSS_A_SWAP = 5;
 

@@ -1,5 +1,5 @@
 import type { HeaderRules, OriginSettings } from './config.js';
-import { isMapping, isOff, type Mapping } from './written.js';
+import { isMapping, isOff, type Mapping } from './schema/written.js';
 
 const MERGED_BY_KEY = ['pool', 'timeouts', 'retry', 'redirects', 'tls', 'socket'] as const;
 

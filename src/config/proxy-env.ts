@@ -1,4 +1,4 @@
-import type { Config, ProxyHop } from './config.js';
+import type { Config, ProxyServer } from './config.js';
 import type { Findings } from './findings.js';
 import { Refusal, readAs } from './schema/building-blocks.js';
 import { proxyUrl } from './schema/proxy.js';
@@ -10,7 +10,7 @@ export function readProxyEnv(env: NodeJS.ProcessEnv, findings: Findings): Config
   const firstSet = (...names: string[]): string | undefined =>
     names.flatMap((name) => [name, name.toUpperCase()]).find((name) => env[name]?.trim());
 
-  function hopFrom(variable: string | undefined): ProxyHop | undefined {
+  function hopFrom(variable: string | undefined): ProxyServer | undefined {
     const text = variable && env[variable]?.trim();
     if (!text) return undefined;
     const hop = readAs(proxyUrl, text.includes('://') ? text : `http://${text}`);

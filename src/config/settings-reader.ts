@@ -5,8 +5,8 @@ import type { Auth, HeaderRules, OriginSettings } from './config.js';
 import type { NamedFiles } from './named-files.js';
 import type { WrittenValue } from './schema/headers.js';
 import type { ParsedSettings } from './schema/origin-settings.js';
+import type { KeyPath } from './schema/written.js';
 import { TlsReader } from './tls-settings.js';
-import type { KeyPath } from './written.js';
 
 /** Turns parsed settings into usable ones by reading the files that they name. */
 export class SettingsReader {

@@ -4,7 +4,7 @@ import { codeOf } from '../model/failure.js';
 import type { OriginSettings } from './config.js';
 import type { NamedFile, NamedFiles } from './named-files.js';
 import type { ParsedSettings } from './schema/origin-settings.js';
-import type { KeyPath } from './written.js';
+import type { KeyPath } from './schema/written.js';
 
 type Tls = OriginSettings['tls'];
 type Identity = Pick<Tls, 'cert' | 'key'>;

@@ -1,7 +1,7 @@
 import { isAlias, isMap, isScalar, isSeq, LineCounter, type ParsedNode, parseAllDocuments, type YAMLMap } from 'yaml';
 import type { Findings } from './findings.js';
+import { isMapping, type KeyPath, type Mapping } from './schema/written.js';
 import { UNDECODABLE } from './text-file.js';
-import { isMapping, type KeyPath, type Mapping } from './written.js';
 import { explainSyntax, maskVariables, NO_BREAK_SPACE, QUOTE_A_STAR, unmaskVariables } from './yaml-syntax.js';
 
 const MAX_VALUES = 500_000;

@@ -3,20 +3,20 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
 import { ConfigError } from '../config/config-error.js';
 import { formatListenAddress } from '../config/listeners.js';
+import { Dialler } from '../dial/dialler.js';
 import { Exchange } from '../exchange/exchange.js';
 import type { Controls } from '../gateway/admin/admin-gateway.js';
 import { BufferBudget } from '../model/buffer-budget.js';
-import { systemClock as clock, MAX_TIMER_MS } from '../model/clock.js';
 import { messageOf } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import { poolsStatus } from '../pool/status.js';
+import { systemClock as clock, MAX_TIMER_MS } from '../runtime/clock.js';
 import { createLogger, type Logger } from '../telemetry/logger.js';
 import { startTelemetry, type Telemetry } from '../telemetry/telemetry.js';
-import { Dialler } from '../transport/dialler.js';
 import { descriptorLimit, withinDescriptors } from './descriptors.js';
 import { FileWatch } from './file-watch.js';
-import { Frontage } from './frontage.js';
 import { warmFrom } from './handover.js';
+import { Listeners } from './listeners.js';
 import { VERSION } from './version.js';
 
 /** A dead origin or a missing predecessor delays readiness no longer than this. */
@@ -36,7 +36,7 @@ export class Daemon {
   readonly #dialler: Dialler;
   readonly #exchange: Exchange;
   readonly #budget: BufferBudget;
-  readonly #frontage: Frontage;
+  readonly #listeners: Listeners;
   readonly #watch = new FileWatch(() => this.reload());
   readonly #hurry = new AbortController();
   #state: 'warming' | 'ready' | 'closing' = 'warming';
@@ -54,7 +54,7 @@ export class Daemon {
     this.#exchange = new Exchange(config, { clock, observer, log, dialler: this.#dialler });
     this.#budget = new BufferBudget(config.limits.bufferBudget);
     const parts = { upstream: this.#exchange, observer, clock, budget: this.#budget, limits: () => this.config.limits };
-    this.#frontage = new Frontage(parts, this.#controls(), log);
+    this.#listeners = new Listeners(parts, this.#controls(), log);
     this.#watch.during(() => config.files);
   }
 
@@ -66,7 +66,7 @@ export class Daemon {
     const pools = () => (daemon ? daemon.#exchange.pool.status() : poolsStatus([], 0));
     daemon = new Daemon(config, options, log, await startTelemetry({ config, log, clock, version: VERSION, pools }));
     try {
-      await daemon.#frontage.open(config.listen);
+      await daemon.#listeners.open(config.listen);
     } catch (error) {
       await daemon.#close();
       throw error;
@@ -75,8 +75,8 @@ export class Daemon {
     return daemon;
   }
 
-  get addresses(): Frontage['addresses'] {
-    return this.#frontage.addresses;
+  get addresses(): Listeners['addresses'] {
+    return this.#listeners.addresses;
   }
 
   /** Returns what is wrong with the file, in which case nothing has changed. */
@@ -149,7 +149,7 @@ export class Daemon {
     await wait(delay);
     this.#state = 'closing';
     this.#exchange.pool.stopWarming();
-    const finished = await Promise.race([this.#frontage.drain().then(() => true), wait(grace)]);
+    const finished = await Promise.race([this.#listeners.drain().then(() => true), wait(grace)]);
     if (!finished && !this.#hurry.signal.aborted)
       this.log.warn({}, 'shutdown.grace is over; cutting the requests that are left');
     this.#hurry.abort();
@@ -158,7 +158,7 @@ export class Daemon {
 
   async #close(): Promise<void> {
     this.#watch.close();
-    this.#frontage.close();
+    this.#listeners.close();
     // Callers' sockets report their close a turn later, and cancel their requests then.
     await sleep(0);
     this.#exchange.close();

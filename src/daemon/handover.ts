@@ -1,10 +1,10 @@
 import { z } from 'zod';
+import { getJson } from '../dial/get-json.js';
 import type { Exchange } from '../exchange/exchange.js';
 import { Failure, messageOf } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import { parseOrigin } from '../model/origin.js';
-import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports.js';
-import { getJson } from '../transport/get-json.js';
+import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports/target.js';
 
 const ASK_TIMEOUT_MS = 1500;
 const MAX_ANSWER_BYTES = 32 * 2 ** 20;

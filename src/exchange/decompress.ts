@@ -5,7 +5,7 @@ import { allValues, type Fields, firstValue, listMembers, withoutFields } from '
 import type { Request } from '../model/request.js';
 import type { Handler, ResponseHead } from '../model/response.js';
 import type { Step } from '../model/step.js';
-import { Relay } from './relay.js';
+import { Relay } from './step/relay.js';
 
 /** Small bodies often compress extremely well, and do no harm by it. */
 const FREE_EXPANSION_BYTES = 16 * 2 ** 20;

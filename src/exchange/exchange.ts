@@ -1,25 +1,25 @@
 import { accessVerdict } from '../config/access-rules.js';
 import type { Config } from '../config/config.js';
-import type { Clock } from '../model/clock.js';
-import { Deadline } from '../model/deadline.js';
+import type { Dialler } from '../dial/dialler.js';
 import type { Observer } from '../model/events.js';
 import { Failure } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import { type Origin, parseOrigin } from '../model/origin.js';
-import { refuse, type Step, type Upstream, type WarmOrder } from '../model/step.js';
+import { refuse, type Step, type Upstream, type WarmOptions } from '../model/step.js';
 import { Pool } from '../pool/pool.js';
-import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports.js';
-import type { Connection } from '../transport/connection.js';
-import type { Dialler } from '../transport/dialler.js';
+import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports/target.js';
+import type { Clock } from '../runtime/clock.js';
+import { Deadline } from '../runtime/deadline.js';
+import type { Connection } from '../transport/wire/connection.js';
 import { refusalIn } from './access/access.js';
 import { identifyStep } from './access/identify.js';
 import { Tokens } from './access/tokens.js';
 import { LaneChooser } from './attempt/lanes.js';
 import { optionsFault } from './check-options.js';
 import { Jars } from './cookies/jars.js';
+import type { ChainParts, OriginChain } from './origin-chain.js';
+import { OriginChains } from './origin-chains.js';
 import { followRedirects } from './redirects.js';
-import type { Site, SiteParts } from './site.js';
-import { Sites } from './sites.js';
 
 export interface ExchangeParts {
   readonly clock: Clock;
@@ -31,7 +31,7 @@ export interface ExchangeParts {
 /** All that a reload replaces. */
 interface Generation {
   readonly config: Config;
-  readonly sites: Sites;
+  readonly chains: OriginChains;
   readonly tokens: Tokens;
   readonly send: Step;
 }
@@ -39,8 +39,8 @@ interface Generation {
 /** Takes requests from the gateways to their origins. */
 export class Exchange implements Upstream {
   readonly pool: Pool<Connection>;
-  readonly #siteParts: SiteParts;
-  readonly #alarm: Deadline;
+  readonly #chainParts: ChainParts;
+  readonly #poolTimer: Deadline;
   #current: Generation;
 
   constructor(
@@ -49,27 +49,27 @@ export class Exchange implements Upstream {
   ) {
     const { clock, observer, dialler } = parts;
     const limits = () => this.#current.config.limits;
-    const currentSite = (origin: Origin): Site => this.#current.sites.exactly(origin);
-    this.#alarm = new Deadline(clock, { onDeadline: () => this.pool.upkeep() });
+    const currentChain = (origin: Origin): OriginChain => this.#current.chains.exactly(origin);
+    this.#poolTimer = new Deadline(clock, { onDeadline: () => this.pool.maintain() });
     this.pool = new Pool(
-      { clock, random: Math.random, wakeAt: (time) => this.#alarm.set(time, clock.now()) },
+      { clock, random: Math.random, wakeAt: (time) => this.#poolTimer.set(time, clock.now()) },
       config.limits,
     );
-    this.#siteParts = {
+    this.#chainParts = {
       clock,
       dialler,
       pool: this.pool,
       jars: new Jars(clock, limits),
       lanes: new LaneChooser((origin, laneKey) => this.pool.drain(origin, laneKey)),
-      currentSite,
-      contextFor: (origin) => ({ origin, clock, observer, limits, settings: () => currentSite(origin).settings }),
+      currentChain,
+      contextFor: (origin) => ({ origin, clock, observer, limits, settings: () => currentChain(origin).settings }),
     };
     this.#current = this.#build(config);
   }
 
   readonly send: Step = (request, handler) => this.#current.send(request, handler);
 
-  async warm({ origin, connections, caller, token }: WarmOrder): Promise<number | Failure> {
+  async warm({ origin, connections, caller, token }: WarmOptions): Promise<number | Failure> {
     const { tokens } = this.#current;
     const name = tokens.areRequired ? await tokens.nameOf(token) : caller.name;
     if (name instanceof Failure) return name;
@@ -81,55 +81,60 @@ export class Exchange implements Upstream {
 
   /** Warms an origin on the operator's word: `access.allow` holds, but no caller is asked for. */
   open(origin: Origin, connections: number, lane = MAIN_LANE): Promise<number | Failure> {
-    const site = lane === TUNNEL_LANE ? this.#current.sites.forTunnel(origin) : this.locate(origin);
-    if (site.warmth === 'forbidden') {
+    const chain = lane === TUNNEL_LANE ? this.#current.chains.forTunnel(origin) : this.locate(origin);
+    if (chain.warmth === 'forbidden') {
       return Promise.resolve(
-        new Failure('http_request_denied', `${site.name} is not an allowed origin (access.allow).`),
+        new Failure('http_request_denied', `${chain.name} is not an allowed origin (access.allow).`),
       );
     }
-    return new Promise((resolve) => this.pool.warm(site, lane, connections, resolve));
+    return new Promise((resolve) => this.pool.warm(chain, lane, connections, resolve));
   }
 
-  locate(origin: Origin): Site {
-    return this.#current.sites.locate(origin);
+  locate(origin: Origin): OriginChain {
+    return this.#current.chains.locate(origin);
   }
 
   startWarming(): void {
-    for (const origin of this.#current.sites.pinned.values()) this.pool.pin(this.locate(origin));
+    for (const origin of this.#current.chains.pinned.values()) this.pool.pin(this.locate(origin));
   }
 
   reconfigure(config: Config): void {
     this.#current = this.#build(config, this.#current.tokens);
-    this.pool.reconfigure(config.limits, (name) => this.#current.sites.exactly(parseOrigin(name) as Origin));
+    this.pool.reconfigure(config.limits, (name) => this.#current.chains.exactly(parseOrigin(name) as Origin));
     this.startWarming();
   }
 
   close(): void {
     this.pool.close();
-    this.#siteParts.jars.close();
-    this.#alarm.clear();
+    this.#chainParts.jars.close();
+    this.#poolTimer.clear();
   }
 
   #build(config: Config, earlierTokens?: Tokens): Generation {
     const { clock, log } = this.parts;
     const tokens = new Tokens(config.access, clock, log, earlierTokens);
-    return { config, tokens, sites: new Sites(config, this.#siteParts), send: identifyStep(tokens, this.#dispatch) };
+    return {
+      config,
+      tokens,
+      chains: new OriginChains(config, this.#chainParts),
+      send: identifyStep(tokens, this.#dispatch),
+    };
   }
 
   readonly #dispatch: Step = (asked, handler) => {
-    const { config, sites } = this.#current;
+    const { config, chains } = this.#current;
     const fault = optionsFault(asked, config);
     if (fault) return refuse(handler, fault);
     const isTunnel = asked.method === 'CONNECT';
-    const site = isTunnel ? sites.forTunnel(asked.origin) : sites.locate(asked.origin);
-    const request = site.name === asked.origin.text ? asked : { ...asked, origin: site.origin };
-    const { options, journey } = request;
-    const totalMs = options.totalTimeoutMs ?? site.settings.timeouts.total;
-    if (totalMs !== Infinity) journey.deadline = Math.min(journey.deadline, this.parts.clock.now() + totalMs);
-    if (isTunnel) return site.tunnel(request, handler);
-    const max = options.redirects ?? site.settings.redirects.max;
-    if (max === 0) return site.send(request, handler);
-    const lax = options.laxRedirects ?? site.settings.redirects.lax;
+    const chain = isTunnel ? chains.forTunnel(asked.origin) : chains.locate(asked.origin);
+    const request = chain.name === asked.origin.text ? asked : { ...asked, origin: chain.origin };
+    const { options, state } = request;
+    const totalMs = options.totalTimeoutMs ?? chain.settings.timeouts.total;
+    if (totalMs !== Infinity) state.deadline = Math.min(state.deadline, this.parts.clock.now() + totalMs);
+    if (isTunnel) return chain.tunnel(request, handler);
+    const max = options.redirects ?? chain.settings.redirects.max;
+    if (max === 0) return chain.send(request, handler);
+    const lax = options.laxRedirects ?? chain.settings.redirects.lax;
     return followRedirects(request, handler, { max, lax }, (origin) => this.locate(origin));
   };
 }

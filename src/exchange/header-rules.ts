@@ -4,7 +4,7 @@ import { type Fields, withoutFields } from '../model/fields.js';
 import { isTrace } from '../model/request.js';
 import type { Handler, ResponseHead } from '../model/response.js';
 import type { Step } from '../model/step.js';
-import { Relay } from './relay.js';
+import { Relay } from './step/relay.js';
 
 type Edit = (fields: Fields) => Fields;
 

@@ -6,7 +6,7 @@ import { resolveReference } from '../model/reference.js';
 import type { Request } from '../model/request.js';
 import type { Control, Handler, ResponseHead } from '../model/response.js';
 import type { Step } from '../model/step.js';
-import { Relay } from './relay.js';
+import { Relay } from './step/relay.js';
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const CREDENTIAL =
@@ -38,14 +38,14 @@ class RedirectFollower extends Relay {
 
   override onHead(head: ResponseHead): void {
     const next = REDIRECTS.has(head.status) && this.#follow(head);
-    const { journey } = this.request;
+    const { state } = this.request;
     if (!next) this.handler.onHead(head);
-    else if (journey.redirects.length >= this.rules.max) {
+    else if (state.redirects.length >= this.rules.max) {
       this.abort();
       const detail = `${head.origin.text} still redirects after ${this.rules.max} were followed. Look for a loop, or raise redirects.max.`;
       this.handler.onFailure(new Failure('proxy_loop_detected', detail));
     } else {
-      journey.redirects = [...journey.redirects, next.origin.text + next.target];
+      state.redirects = [...state.redirects, next.origin.text + next.target];
       this.request = next;
       this.discardResponse(() => this.send(this.locate(next.origin).send, next));
     }

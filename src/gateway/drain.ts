@@ -11,7 +11,7 @@ interface Drainable {
 }
 
 /** Resolves once `callers` is empty. Each is closed when it has had nothing running for the notice. */
-export async function outlast(callers: ReadonlyMap<unknown, Drainable>): Promise<void> {
+export async function waitUntilClosed(callers: ReadonlyMap<unknown, Drainable>): Promise<void> {
   const busyAt = new WeakMap<Drainable, number>();
   for (let waitedMs = 0; callers.size > 0; waitedMs += DRAIN_POLL_MS) {
     for (const caller of callers.values()) {

@@ -2,9 +2,9 @@ import type { Socket } from 'node:net';
 import type { Limits } from '../config/config.js';
 import type { BufferBudget } from '../model/buffer-budget.js';
 import type { CallerConnection } from '../model/caller.js';
-import type { Clock } from '../model/clock.js';
 import type { Observer } from '../model/events.js';
 import type { Upstream } from '../model/step.js';
+import type { Clock } from '../runtime/clock.js';
 
 export interface GatewayParts {
   readonly upstream: Upstream;

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { BoundedMap } from './bounded-map.js';
+import { BoundedMap } from '../runtime/bounded-map.js';
 import { badRequest, Failure } from './failure.js';
 
 export type Scheme = 'http' | 'https';
@@ -83,3 +83,5 @@ export function parseOrigin(text: string): Origin | Failure {
   if (location.target !== '/') return badRequest('An origin is a scheme, a host and an optional port, with no path.');
   return location.origin;
 }
+
+export const hostAndPort = ({ host, port }: { host: string; port: number }): string => `${bracketed(host)}:${port}`;

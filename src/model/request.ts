@@ -22,7 +22,7 @@ export interface RequestOptions {
 }
 
 /** What all the attempts and redirects of one call share. */
-export class Journey {
+export class RequestState {
   /** The furthest that any attempt got: the verdict that goes with a failure. */
   delivery: Delivery = 'not-sent';
   /** When the total timeout passes, on the daemon's clock. */
@@ -50,7 +50,7 @@ export interface Request {
   readonly caller: Caller;
   /** The caller's token, not yet checked. */
   readonly token: string | undefined;
-  readonly journey: Journey;
+  readonly state: RequestState;
 }
 
 /** The answer to TRACE echoes the request, so no credential may go with it. Some servers ignore a method's case. */

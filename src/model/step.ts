@@ -12,7 +12,7 @@ export function refuse(handler: Handler, failure: Failure): Control {
   return FINISHED;
 }
 
-export interface WarmOrder {
+export interface WarmOptions {
   readonly origin: Origin;
   readonly connections: number;
   readonly caller: Caller;
@@ -23,5 +23,5 @@ export interface WarmOrder {
 export interface Upstream {
   readonly send: Step;
   /** Resolves, once the connections are ready, to how many the origin has open. */
-  warm(order: WarmOrder): Promise<number | Failure>;
+  warm(order: WarmOptions): Promise<number | Failure>;
 }

@@ -2,7 +2,7 @@ import { Failure } from '../model/failure.js';
 import { formatDuration } from '../model/units.js';
 import { EntryLease } from './lease.js';
 import type { Ledger } from './ledger.js';
-import type { PoolConnection } from './ports.js';
+import type { PoolConnection } from './ports/connection.js';
 import type { Entry, Lane, Opening, OriginPool, Waiter } from './records.js';
 import type { Supply, Turnstile } from './supply.js';
 

@@ -1,5 +1,6 @@
 import type { Ledger } from './ledger.js';
-import type { Lease, LeaseOutcome, PoolConnection } from './ports.js';
+import type { PoolConnection } from './ports/connection.js';
+import type { Lease, LeaseOutcome } from './ports/lease.js';
 import type { Entry } from './records.js';
 import type { Turnstile } from './supply.js';
 

@@ -1,10 +1,11 @@
 import type { Failure } from '../model/failure.js';
 import type { CloseReason } from '../model/pool-status.js';
-import { Chain } from './chain.js';
-import { FairQueue } from './fair-queue.js';
-import type { PoolConnection, PoolHost, PoolLimits } from './ports.js';
+import { FairQueue } from '../runtime/fair-queue.js';
+import { LinkedList } from '../runtime/linked-list.js';
+import { Schedule } from '../runtime/schedule.js';
+import type { PoolConnection } from './ports/connection.js';
+import type { PoolHost, PoolLimits } from './ports/host.js';
 import type { Entry, Lane, Opening, OriginPool, Waiter } from './records.js';
-import { Schedule } from './schedule.js';
 import { TOP_UP_DELAY_MS, TopUp } from './top-up.js';
 
 /** The pool's books: each change of state keeps every count and list in step. It decides nothing. */
@@ -14,7 +15,7 @@ export class Ledger<C extends PoolConnection> {
   /** Connections and dials that count against the total limit. */
   slots = 0;
   serial = 0;
-  readonly idle = new Chain<Entry<C>>();
+  readonly idle = new LinkedList<Entry<C>>();
   readonly spareDials = new Set<Opening<C>>();
   readonly queue = new FairQueue<Waiter<C>>();
   /** Queued waiters that only the total limit holds back. */

@@ -3,16 +3,10 @@ import type { PoolsStatus } from '../model/pool-status.js';
 import { Admission } from './admission.js';
 import type { KnownTimeout } from './idle-timeouts.js';
 import { Ledger } from './ledger.js';
-import {
-  type LaneSpec,
-  type LeaseRequest,
-  MAIN_LANE,
-  type PoolConnection,
-  type PoolHost,
-  type PoolLimits,
-  type Target,
-  type Ticket,
-} from './ports.js';
+import type { PoolConnection } from './ports/connection.js';
+import type { PoolHost, PoolLimits } from './ports/host.js';
+import type { LeaseRequest, PendingLease } from './ports/lease.js';
+import { type LaneSpec, MAIN_LANE, type Target } from './ports/target.js';
 import { reconfigure } from './reconfigure.js';
 import { type Entry, Lane, Waiter } from './records.js';
 import { Registry } from './registry.js';
@@ -20,15 +14,15 @@ import { poolsStatus } from './status.js';
 import { Supply, type Turnstile } from './supply.js';
 import { floorOf, Upkeep } from './upkeep.js';
 
-const SPENT_TICKET: Ticket = { cancel() {} };
+const SETTLED: PendingLease = { cancel() {} };
 
-/** Leases connections to requests. It does no I/O and keeps no timer: its host calls `upkeep` when asked to. */
+/** Leases connections to requests. It does no I/O and keeps no timer: its host calls `maintain` when asked to. */
 export class Pool<C extends PoolConnection> {
   readonly #ledger: Ledger<C>;
   readonly #registry: Registry<C>;
   readonly #supply: Supply<C>;
   readonly #admission: Admission<C>;
-  readonly #upkeep: Upkeep<C>;
+  readonly #maintain: Upkeep<C>;
   #wakeAt = Infinity;
   #delivering = false;
 
@@ -41,18 +35,18 @@ export class Pool<C extends PoolConnection> {
     this.#registry = new Registry(this.#ledger);
     this.#supply = new Supply(this.#ledger, turnstile);
     this.#admission = new Admission(this.#ledger, this.#supply, turnstile);
-    this.#upkeep = new Upkeep(this.#ledger, this.#supply, this.#registry);
+    this.#maintain = new Upkeep(this.#ledger, this.#supply, this.#registry);
   }
 
   /** Calls `onLease` or `onRefused` once, possibly before it returns, unless the ticket is cancelled first. */
-  acquire(request: LeaseRequest<C>): Ticket {
+  acquire(request: LeaseRequest<C>): PendingLease {
     const ledger = this.#ledger;
     ledger.now = ledger.host.clock.now();
     const lane = this.#registry.laneFor(request.target, request.lane);
     if (lane instanceof Failure) {
       ledger.outbox.push(() => request.onRefused(lane));
       this.#finish();
-      return SPENT_TICKET;
+      return SETTLED;
     }
     const waiter = new Waiter(request, lane, ledger.now, ledger.serial);
     const borrowed = request.lane.use === 'raw' && !request.fresh && this.#untouchedConnection(lane);
@@ -110,14 +104,14 @@ export class Pool<C extends PoolConnection> {
   }
 
   /** Does what is due, and returns when to run next. */
-  upkeep(): number {
+  maintain(): number {
     const { schedule } = this.#ledger;
     this.#wakeAt = Infinity;
     this.#run(() => {
       for (let due = schedule.takeDue(this.#ledger.now); due; due = schedule.takeDue(this.#ledger.now)) {
-        if (due instanceof Lane) this.#upkeep.tend(due);
+        if (due instanceof Lane) this.#maintain.tend(due);
         else if (due instanceof Waiter) this.#admission.expire(due);
-        else this.#upkeep.topUp();
+        else this.#maintain.topUp();
         this.#admission.settle();
       }
     });
@@ -137,7 +131,7 @@ export class Pool<C extends PoolConnection> {
   }
 
   stopWarming(): void {
-    this.#upkeep.warming = false;
+    this.#maintain.warming = false;
   }
 
   /** Refuses every waiter and closes every connection, leased or not. */

@@ -2,7 +2,9 @@ import { Failure } from '../model/failure.js';
 import { BackoffLimit } from './backoff-limit.js';
 import { IdleTimeouts } from './idle-timeouts.js';
 import type { Ledger } from './ledger.js';
-import type { PoolConnection, PoolLimits, Target } from './ports.js';
+import type { PoolConnection } from './ports/connection.js';
+import type { PoolLimits } from './ports/host.js';
+import type { Target } from './ports/target.js';
 import type { Lane } from './records.js';
 import type { Registry } from './registry.js';
 

@@ -1,11 +1,13 @@
 import type { Failure } from '../model/failure.js';
 import type { CloseReason } from '../model/pool-status.js';
+import { FairQueue } from '../runtime/fair-queue.js';
+import { LinkedList, ListNode } from '../runtime/linked-list.js';
+import { Scheduled } from '../runtime/schedule.js';
 import { BackoffLimit } from './backoff-limit.js';
-import { Chain, Link } from './chain.js';
-import { FairQueue } from './fair-queue.js';
 import { IdleTimeouts, type Usage } from './idle-timeouts.js';
-import type { LaneSpec, LeaseRequest, PendingDial, PoolConnection, PoolPolicy, Target } from './ports.js';
-import { Scheduled } from './schedule.js';
+import type { PoolConnection } from './ports/connection.js';
+import type { LeaseRequest } from './ports/lease.js';
+import type { LaneSpec, PendingDial, PoolPolicy, Target } from './ports/target.js';
 import { Warmth } from './warmth.js';
 
 const USUAL_STREAM_LIMIT = 100;
@@ -15,10 +17,10 @@ export class OriginPool<C extends PoolConnection> {
   readonly queue = new FairQueue<Waiter<C>>();
   readonly lanesWithQueue = new Set<Lane<C>>();
   /** Longest idle first. */
-  readonly idle = new Chain<Entry<C>>();
+  readonly idle = new LinkedList<Entry<C>>();
   /** Dials that no request waits for. */
   readonly spareDials = new Set<Opening<C>>();
-  readonly recency = new Link<OriginPool<C>>(this);
+  readonly recency = new ListNode<OriginPool<C>>(this);
   readonly closed: Partial<Record<CloseReason, number>> = {};
   backoff = new BackoffLimit();
   /** Connections and dials that count against `maxConnections`. */
@@ -47,9 +49,9 @@ export class OriginPool<C extends PoolConnection> {
 export class Lane<C extends PoolConnection> extends Scheduled {
   readonly entries = new Set<Entry<C>>();
   /** Connections that can take a lease, most recently freed last. */
-  readonly ready = new Chain<Entry<C>>();
+  readonly ready = new LinkedList<Entry<C>>();
   readonly openings = new Set<Opening<C>>();
-  readonly seated = new Chain<Waiter<C>>();
+  readonly seated = new LinkedList<Waiter<C>>();
   readonly queue = new FairQueue<Waiter<C>>();
   readonly warmth = new Warmth();
   readonly #rawTimeouts: IdleTimeouts | undefined;
@@ -84,9 +86,9 @@ export class Lane<C extends PoolConnection> extends Scheduled {
 }
 
 export class Entry<C extends PoolConnection> {
-  readonly inReady = new Link<Entry<C>>(this);
-  readonly inOriginIdle = new Link<Entry<C>>(this);
-  readonly inPoolIdle = new Link<Entry<C>>(this);
+  readonly inReady = new ListNode<Entry<C>>(this);
+  readonly inOriginIdle = new ListNode<Entry<C>>(this);
+  readonly inPoolIdle = new ListNode<Entry<C>>(this);
   leases = 0;
   served = 0;
   usage: Usage = 'unused';
@@ -177,7 +179,7 @@ export class Opening<C extends PoolConnection> {
 }
 
 export class Waiter<C extends PoolConnection> extends Scheduled {
-  readonly inSeated = new Link<Waiter<C>>(this);
+  readonly inSeated = new ListNode<Waiter<C>>(this);
   readonly caller: string;
   state: 'unplaced' | 'queued' | 'seated' | 'settled' = 'unplaced';
   opening: Opening<C> | undefined;

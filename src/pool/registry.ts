@@ -1,16 +1,17 @@
-import { BoundedMap } from '../model/bounded-map.js';
 import { Failure } from '../model/failure.js';
 import type { CloseReason } from '../model/pool-status.js';
-import { Chain } from './chain.js';
+import { BoundedMap } from '../runtime/bounded-map.js';
+import { LinkedList } from '../runtime/linked-list.js';
 import { IdleTimeouts } from './idle-timeouts.js';
 import type { Ledger } from './ledger.js';
-import type { LaneSpec, PoolConnection, Target } from './ports.js';
+import type { PoolConnection } from './ports/connection.js';
+import type { LaneSpec, Target } from './ports/target.js';
 import { Lane, OriginPool } from './records.js';
 
 /** Which origins and lanes exist, within their bounds. */
 export class Registry<C extends PoolConnection> {
   readonly origins = new Map<string, OriginPool<C>>();
-  readonly #byRecency = new Chain<OriginPool<C>>();
+  readonly #byRecency = new LinkedList<OriginPool<C>>();
   readonly #partitions = new Map<string, Set<Lane<C>>>();
   /** What was learned outlives an empty pool, or a sparse caller would never profit from it. */
   readonly #lessons: BoundedMap<string, IdleTimeouts>;

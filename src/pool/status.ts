@@ -1,5 +1,6 @@
 import type { OriginStatus, PoolCounts, PoolsStatus } from '../model/pool-status.js';
-import { MAIN_LANE, type PoolConnection, TUNNEL_LANE } from './ports.js';
+import type { PoolConnection } from './ports/connection.js';
+import { MAIN_LANE, TUNNEL_LANE } from './ports/target.js';
 import type { OriginPool } from './records.js';
 import { floorOf } from './upkeep.js';
 

@@ -1,7 +1,7 @@
 import { Failure } from '../model/failure.js';
 import type { CloseReason } from '../model/pool-status.js';
 import type { Ledger } from './ledger.js';
-import type { ConnectionLink, PoolConnection, Validation } from './ports.js';
+import type { ConnectionEvents, PoolConnection, Validation } from './ports/connection.js';
 import { Entry, type Lane, Opening } from './records.js';
 
 const TTL_JITTER = 0.1;
@@ -108,12 +108,12 @@ export class Supply<C extends PoolConnection> {
     ledger.slots++;
     lane.known = { shared: connection.shared, capacity: connection.capacity };
     lane.warmth.noteDialTime(ledger.now - startedAt);
-    connection.join(this.#linkFor(entry));
+    connection.attach(this.#linkFor(entry));
     ledger.file(entry);
     this.turnstile.offer(entry);
   }
 
-  #linkFor(entry: Entry<C>): ConnectionLink {
+  #linkFor(entry: Entry<C>): ConnectionEvents {
     const { ledger, turnstile } = this;
     const ending = (end: 'close' | 'retire') => (reason: CloseReason) =>
       turnstile.run(() => {

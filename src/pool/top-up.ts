@@ -1,4 +1,4 @@
-import { Scheduled } from './schedule.js';
+import { Scheduled } from '../runtime/schedule.js';
 
 /** Most leases are over sooner than this, and then need no dial to make up for them. */
 export const TOP_UP_DELAY_MS = 25;

@@ -1,5 +1,5 @@
 import type { Ledger } from './ledger.js';
-import type { PoolConnection } from './ports.js';
+import type { PoolConnection } from './ports/connection.js';
 import type { Lane } from './records.js';
 import type { Registry } from './registry.js';
 import type { Supply } from './supply.js';

@@ -1,5 +1,5 @@
-import type { Clock } from '../model/clock.js';
 import type { Log } from '../model/log.js';
+import type { Clock } from '../runtime/clock.js';
 import type { RepeatLog } from './logs/repeats.js';
 import type { Metrics } from './metrics/metrics.js';
 import type { Propagator } from './tracing/propagator.js';

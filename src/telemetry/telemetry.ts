@@ -1,14 +1,14 @@
 import type { Config } from '../config/config.js';
-import type { Clock } from '../model/clock.js';
 import type { Observer } from '../model/events.js';
 import { messageOf } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import type { PoolsStatus } from '../model/pool-status.js';
+import type { Clock } from '../runtime/clock.js';
+import { KnownMethods } from './attributes/methods.js';
 import { listVariable, namedExporters } from './export/environment.js';
 import type { Sdk, SdkParts } from './export/sdk.js';
 import type { Logger } from './logger.js';
 import { RepeatLog } from './logs/repeats.js';
-import { KnownMethods } from './methods.js';
 import { Metrics } from './metrics/metrics.js';
 import { prometheusText } from './metrics/prometheus.js';
 import { createObserver } from './observer.js';

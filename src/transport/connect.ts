@@ -1,15 +1,15 @@
-import { MAX_TIMER_MS } from '../model/clock.js';
+import type { Dialler, DialPurpose } from '../dial/dialler.js';
+import type { Route } from '../dial/plan/route.js';
 import { Failure } from '../model/failure.js';
 import { formatDuration } from '../model/units.js';
-import type { PendingDial } from '../pool/ports.js';
-import type { Connection } from './connection.js';
-import type { ConnectionContext } from './connection-context.js';
-import type { Dialler, DialPurpose } from './dialler.js';
+import type { PendingDial } from '../pool/ports/target.js';
+import { MAX_TIMER_MS } from '../runtime/clock.js';
 import { Http1Connection } from './http1/connection.js';
 import { Http2Connection } from './http2/connection.js';
-import type { Route } from './route.js';
+import type { Connection } from './wire/connection.js';
+import type { ConnectionContext } from './wire/connection-context.js';
 
-export interface ConnectOrder {
+export interface ConnectOptions {
   readonly route: Route;
   readonly purpose: DialPurpose;
   readonly timeoutMs: number;
@@ -19,7 +19,7 @@ export interface ConnectOrder {
 /** Dials a route, and makes a connection of whichever protocol it turns out to speak. */
 export function connect(
   dialler: Dialler,
-  order: ConnectOrder,
+  order: ConnectOptions,
   done: (result: Connection | Failure) => void,
 ): PendingDial {
   const { route, purpose, timeoutMs, context } = order;

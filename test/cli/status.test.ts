@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { statusLines } from '../../src/cli/status-table.js';
+import { statusLines } from '../../src/cli/status/table.js';
 import { startDaemon } from '../support/daemon.js';
 import { tempDir } from '../support/files.js';
 import { closedPort, startOrigin } from '../support/origin.js';

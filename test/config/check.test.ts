@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
-import { check } from '../../src/cli/check.js';
+import { check } from '../../src/cli/check/check.js';
 import { makeCertificate } from '../support/certificates.js';
 import { entry, load, variable, writeConfig } from './support.js';
 

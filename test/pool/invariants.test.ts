@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { MAIN_LANE } from '../../src/pool/ports.js';
+import { MAIN_LANE } from '../../src/pool/ports/target.js';
 import { Rig } from './rig.js';
 
 const LANES = [

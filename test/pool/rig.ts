@@ -1,6 +1,6 @@
 import { Failure } from '../../src/model/failure.js';
 import { Pool } from '../../src/pool/pool.js';
-import { MAIN_LANE } from '../../src/pool/ports.js';
+import { MAIN_LANE } from '../../src/pool/ports/target.js';
 
 const POLICY = {
   maxConnections: 4,
@@ -128,7 +128,7 @@ export class Rig {
       if (Math.min(dialAt, this.wakeAt) > until) break;
       this.now = Math.max(this.now, Math.min(dialAt, this.wakeAt));
       if (dialAt <= this.now) dial.succeed();
-      else this.wakeAt = this.pool.upkeep();
+      else this.wakeAt = this.pool.maintain();
     }
     this.now = until;
   }
@@ -149,7 +149,7 @@ export class Rig {
       checks: 0,
       openedAt: this.now,
     };
-    connection.join = (link) => {
+    connection.attach = (link) => {
       connection.link = link;
     };
     connection.validate = (done) => {

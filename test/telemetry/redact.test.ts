@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { redactedCallTarget, redactTarget } from '../../src/telemetry/redact.js';
+import { redactedCallTarget, redactTarget } from '../../src/telemetry/attributes/redact.js';
 
 test.each([
   ['/a/b', '/a/b'],

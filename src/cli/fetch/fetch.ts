@@ -5,7 +5,7 @@ import { finished } from 'node:stream/promises';
 import { Metadata, type ServiceError, status } from '@grpc/grpc-js';
 import { type FetchResponse, GatewayService, type StreamResponse } from '../../gen/warmline/v1/gateway_pb.js';
 import { codeOf, messageOf } from '../../model/failure.js';
-import { noDaemonMessage } from '../no-daemon.js';
+import { noDaemonMessage } from '../client/no-daemon.js';
 import { connectTo, definitionOf } from './client.js';
 import { Progress } from './progress.js';
 import { type FetchFlags, type FetchPlan, planOf } from './request.js';

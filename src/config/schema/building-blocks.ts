@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { FromEnv, isMapping, isOff, type Mapping, textOf } from '../written.js';
 import { adviseOnKey } from './unknown-key.js';
+import { FromEnv, isMapping, isOff, type Mapping, textOf } from './written.js';
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 

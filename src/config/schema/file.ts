@@ -1,5 +1,4 @@
 import * as z from 'zod';
-import { isOff } from '../written.js';
 import {
   cidr,
   dnsServer,
@@ -23,6 +22,7 @@ import {
 } from './building-blocks.js';
 import { originSettings, settingsShape } from './origin-settings.js';
 import { count, duration, filePath, flag, line, oneOf, size } from './quantities.js';
+import { isOff } from './written.js';
 
 const socketMode: Kind<number> = {
   expected: 'an octal mode that lets the owner read and write, such as "0600" or "0660"',

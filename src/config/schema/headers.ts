@@ -1,7 +1,6 @@
 import * as z from 'zod';
 import { isFieldValue, isToken, toFieldBytes } from '../../model/fields.js';
 import { isHopByHop } from '../../model/hop-by-hop.js';
-import { FromEnv, isMapping, textOf } from '../written.js';
 import {
   custom,
   type JsonSchema,
@@ -15,6 +14,7 @@ import {
   section,
 } from './building-blocks.js';
 import { filePath } from './quantities.js';
+import { FromEnv, isMapping, textOf } from './written.js';
 
 export type WrittenValue = { file: string } | { bytes: string; secret: boolean };
 

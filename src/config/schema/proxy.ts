@@ -1,13 +1,13 @@
-import { isOff, textOf } from '../written.js';
 import { hostAndPort } from './addresses.js';
 import { custom, type Kind, OFF_FORMS, Refusal, readAs, withDefault } from './building-blocks.js';
+import { isOff, textOf } from './written.js';
 
 const PROXY_PORT = { http: 80, https: 443, socks5: 1080, socks5h: 1080 } as const;
 const PROXY_URL = /^(https?|socks5h?):\/\/(?:([^:]*)(?::(.*))?@)?([^@/]+)\/?$/i;
 const MAX_URL_LENGTH = 4096;
 const MAX_SOCKS_CREDENTIAL_BYTES = 255;
 
-export interface ProxyHop {
+export interface ProxyServer {
   /** `socks5` resolves names here; `socks5h` leaves that to the proxy. */
   scheme: keyof typeof PROXY_PORT;
   host: string;
@@ -15,14 +15,14 @@ export interface ProxyHop {
   credentials: { username: string; password: string } | undefined;
 }
 
-export const proxyUrl: Kind<ProxyHop> = {
+export const proxyUrl: Kind<ProxyServer> = {
   expected: 'an http://, https://, socks5:// or socks5h:// URL with no path',
   read(text) {
     const [, writtenScheme, username, password = '', authority = ''] =
       (text.length <= MAX_URL_LENGTH && PROXY_URL.exec(text)) || [];
     const address = hostAndPort.read(authority);
     if (!writtenScheme || !address || address instanceof Refusal) return undefined;
-    const scheme = writtenScheme.toLowerCase() as ProxyHop['scheme'];
+    const scheme = writtenScheme.toLowerCase() as ProxyServer['scheme'];
     const credentials = username === undefined ? undefined : readCredentials(scheme, username, password);
     if (credentials instanceof Refusal) return credentials;
     return { scheme, host: address.host, port: address.port ?? PROXY_PORT[scheme], credentials };
@@ -33,7 +33,7 @@ function readCredentials(
   scheme: string,
   encodedName: string,
   encodedPassword: string,
-): ProxyHop['credentials'] | Refusal {
+): ProxyServer['credentials'] | Refusal {
   try {
     const credentials = { username: decodeURIComponent(encodedName), password: decodeURIComponent(encodedPassword) };
     const isLong = Object.values(credentials).some((text) => Buffer.byteLength(text) > MAX_SOCKS_CREDENTIAL_BYTES);
@@ -49,11 +49,11 @@ const URL_FORM = { type: 'string', pattern: '^(https?|socks5h?)://|\\$\\{' } as 
 export const proxy = withDefault(
   custom(
     [URL_FORM, { type: 'array', items: URL_FORM }, { const: 'env' }, ...OFF_FORMS],
-    (written): ProxyHop[] | 'env' | Refusal => {
+    (written): ProxyServer[] | 'env' | Refusal => {
       if (written === undefined || isOff(written) || textOf(written) === '') return [];
       if (textOf(written)?.toLowerCase() === 'env') return 'env';
       const isChain = Array.isArray(written);
-      const hops: ProxyHop[] = [];
+      const hops: ProxyServer[] = [];
       for (const item of isChain ? written : [written]) {
         const hop = readAs(
           isChain ? proxyUrl : { ...proxyUrl, expected: `${proxyUrl.expected}, a list of them, env or off` },

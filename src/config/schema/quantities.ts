@@ -1,6 +1,6 @@
 import { formatDuration, formatSize, parseDuration, parseSize } from '../../model/units.js';
-import { isOff } from '../written.js';
 import { type Kind, OFF_FORMS, Refusal } from './building-blocks.js';
+import { isOff } from './written.js';
 
 /** Node's timers fire at once when asked to wait 25 days or more. */
 const MAX_DURATION_MS = 24 * 86_400_000;

@@ -1,10 +1,10 @@
 import type { AccessVerdict } from '../../config/access-rules.js';
 import type { Config } from '../../config/config.js';
-import { BoundedMap } from '../../model/bounded-map.js';
+import type { Route } from '../../dial/plan/route.js';
 import { Failure } from '../../model/failure.js';
 import { isTrace } from '../../model/request.js';
 import { refuse, type Step } from '../../model/step.js';
-import type { Route } from '../../transport/route.js';
+import { BoundedMap } from '../../runtime/bounded-map.js';
 
 const MAX_REMEMBERED_CALLERS = 256;
 

@@ -1,11 +1,11 @@
 import { readFile } from 'node:fs/promises';
 import type { JSONWebKeySet, JWTVerifyGetKey } from 'jose';
 import type { Access } from '../../config/config.js';
-import type { Clock } from '../../model/clock.js';
+import { getJson } from '../../dial/get-json.js';
 import { codeOf, messageOf } from '../../model/failure.js';
 import type { Log } from '../../model/log.js';
 import { bracketed } from '../../model/origin.js';
-import { getJson } from '../../transport/get-json.js';
+import type { Clock } from '../../runtime/clock.js';
 
 export type KubernetesSettings = NonNullable<Access['kubernetes']>;
 

@@ -2,12 +2,12 @@ import { Failure } from '../../model/failure.js';
 import type { Request } from '../../model/request.js';
 import { FINISHED, type Handler } from '../../model/response.js';
 import { refuse, type Step } from '../../model/step.js';
-import { Relay } from '../relay.js';
+import { Relay } from '../step/relay.js';
 import type { Tokens } from './tokens.js';
 
 function proceed(request: Request, handler: Handler, name: string | Failure, next: Step) {
   if (name instanceof Failure) return refuse(handler, name);
-  request.journey.observer.identified(name);
+  request.state.observer.identified(name);
   return next({ ...request, token: undefined, caller: { ...request.caller, name, hasToken: true } }, handler);
 }
 

@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Access } from '../../config/config.js';
-import { BoundedMap } from '../../model/bounded-map.js';
-import type { Clock } from '../../model/clock.js';
 import { Failure, unauthenticated } from '../../model/failure.js';
 import type { Log } from '../../model/log.js';
+import { BoundedMap } from '../../runtime/bounded-map.js';
+import type { Clock } from '../../runtime/clock.js';
 import { ClusterKeys, type KubernetesSettings } from './cluster-keys.js';
 import { type Identity, verifyServiceAccount } from './service-accounts.js';
 

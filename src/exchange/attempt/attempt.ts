@@ -1,18 +1,20 @@
 import type { Socket } from 'node:net';
+import type { WireHead } from '../../codec/message.js';
 import type { BodySink } from '../../model/body.js';
-import { MAX_TIMER_MS } from '../../model/clock.js';
-import { Deadline } from '../../model/deadline.js';
 import type { AttemptObserver } from '../../model/events.js';
 import { type Delivery, Failure } from '../../model/failure.js';
 import type { Fields } from '../../model/fields.js';
-import { keepShapeOf } from '../../model/keep-shape.js';
 import type { Request } from '../../model/request.js';
 import type { Control, ResponseHead } from '../../model/response.js';
-import { noteSpentBytes } from '../../model/spent-buffers.js';
-import type { LaneSpec, Lease, LeaseRequest, Target, Ticket } from '../../pool/ports.js';
-import type { Connection, WireHead, WireListener, WireStream } from '../../transport/connection.js';
+import type { Lease, LeaseRequest, PendingLease } from '../../pool/ports/lease.js';
+import type { LaneSpec, Target } from '../../pool/ports/target.js';
+import { MAX_TIMER_MS } from '../../runtime/clock.js';
+import { Deadline } from '../../runtime/deadline.js';
+import { keepShapeOf } from '../../runtime/keep-shape.js';
+import { noteSpentBytes } from '../../runtime/spent-buffers.js';
+import type { Connection, WireListener, WireStream } from '../../transport/wire/connection.js';
 import { awaitsContinue, longestWaitForContinueMs, noteNoContinue } from './expect.js';
-import type { AttemptHandler, AttemptPlan, AttemptSite } from './plan.js';
+import type { AttemptContext, AttemptHandler, AttemptPlan } from './plan.js';
 import { responseHead } from './report.js';
 import { type Phase, timeoutFailure, timeoutOf } from './timeouts.js';
 import { wireRequest } from './wire-request.js';
@@ -32,45 +34,45 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   readonly #deadline: Deadline;
   readonly #earlierDelivery: Delivery;
   #phase: Phase | 'over' = 'lease';
-  #ticket: Ticket | undefined;
+  #pendingLease: PendingLease | undefined;
   #lease: Lease<Connection> | undefined;
   #stream: WireStream | undefined;
   #head: ResponseHead | undefined;
   #sentAt = 0;
 
   constructor(
-    private readonly site: AttemptSite,
+    private readonly context: AttemptContext,
     readonly lane: LaneSpec,
     private readonly request: Request,
     private readonly plan: AttemptPlan,
     private readonly handler: AttemptHandler,
   ) {
-    const { options, journey } = request;
-    this.target = site.target();
+    const { options, state } = request;
+    this.target = context.target();
     this.caller = request.caller.name;
-    this.leaseTimeoutMs = options.leaseTimeoutMs ?? site.settings.timeouts.lease;
-    this.connectTimeoutMs = options.connectTimeoutMs ?? site.settings.timeouts.connect;
+    this.leaseTimeoutMs = options.leaseTimeoutMs ?? context.settings.timeouts.lease;
+    this.connectTimeoutMs = options.connectTimeoutMs ?? context.settings.timeouts.connect;
     this.fresh = plan.fresh;
     this.repeatable = plan.repeatable;
-    this.#earlierDelivery = journey.delivery;
-    this.#observer = journey.observer.attemptStarted(request);
-    this.#deadline = new Deadline(site.clock, this);
+    this.#earlierDelivery = state.delivery;
+    this.#observer = state.observer.attemptStarted(request);
+    this.#deadline = new Deadline(context.clock, this);
   }
 
   start(): this {
     keepShapeOf(this);
-    const { deadline } = this.request.journey;
+    const { deadline } = this.request.state;
     if (deadline !== Infinity && this.#enter('lease') >= deadline) this.onDeadline();
-    else this.#ticket = this.site.pool.acquire(this);
+    else this.#pendingLease = this.context.pool.acquire(this);
     return this;
   }
 
   onLease(lease: Lease<Connection>): void {
-    const { request, site } = this;
+    const { request, context } = this;
     const { connection, warm, waitedMs, savedMs } = lease;
     this.#lease = lease;
     this.#observer.leased({ dial: connection.dial, warm, waitedMs, handshakeSavedMs: savedMs });
-    const fields = site.settings.propagateTrace ? this.#observer.propagate(request.fields) : request.fields;
+    const fields = context.settings.propagateTrace ? this.#observer.propagate(request.fields) : request.fields;
     const stream = connection.open(wireRequest(request, fields), this, lease);
     if (stream instanceof Failure) {
       this.#fail(stream, 'not-sent', stream.type === 'connection_terminated');
@@ -116,7 +118,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
 
   onHead(wire: WireHead): void {
     const lease = this.#lease as Lease<Connection>;
-    const firstByteMs = this.site.clock.now() - this.#sentAt;
+    const firstByteMs = this.context.clock.now() - this.#sentAt;
     if (wire.status === 408 && wire.closing && lease.warm && !this.fresh && firstByteMs < CROSSING_408_MS) {
       this.#stream?.abort('timed-out');
       const detail = `${this.request.origin.text} closed an idle connection with a 408 as the request went out.`;
@@ -144,17 +146,17 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   }
 
   onSwitch(wire: WireHead, socket: Socket): void {
-    const { request, site } = this;
+    const { request, context } = this;
     this.#reach('response-started');
     this.#head = responseHead(
       wire,
       request,
       this.#lease as Lease<Connection>,
       this.plan.number,
-      site.clock.now() - this.#sentAt,
+      context.clock.now() - this.#sentAt,
     );
     this.#end(undefined);
-    const idleMs = timeoutOf('download', request, site.settings);
+    const idleMs = timeoutOf('download', request, context.settings);
     if (idleMs <= MAX_TIMER_MS) socket.setTimeout(idleMs, () => socket.destroy());
     this.handler.onUpgrade(this.#head, socket);
   }
@@ -170,21 +172,21 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   }
 
   onDeadline(): void {
-    const { request, site } = this;
+    const { request, context } = this;
     const phase = this.#phase as Phase;
-    const isTotal = site.clock.now() >= request.journey.deadline;
+    const isTotal = context.clock.now() >= request.state.deadline;
     if (phase === 'continue' && !isTotal) {
       if (this.#lease) noteNoContinue(this.#lease.connection);
       this.#upload();
       return;
     }
-    const wasPatient = !isTotal && request.options.responseTimeoutMs === undefined;
-    if (phase === 'response' && wasPatient) this.#lease?.reportStale(false);
+    const isOriginsTimeout = !isTotal && request.options.responseTimeoutMs === undefined;
+    if (phase === 'response' && isOriginsTimeout) this.#lease?.reportStale(false);
     if (phase === 'response' || phase === 'write') this.#lease?.reportLoad(true);
-    this.#ticket?.cancel();
+    this.#pendingLease?.cancel();
     this.#stream?.abort('timed-out');
     const delivery = phase === 'lease' ? 'not-sent' : this.#head ? 'response-started' : 'maybe-sent';
-    this.#fail(timeoutFailure(phase, isTotal, request, site.settings), delivery, false);
+    this.#fail(timeoutFailure(phase, isTotal, request, context.settings), delivery, false);
   }
 
   pause(): void {
@@ -200,7 +202,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     const stream = this.#stream;
     if (this.#phase === 'over') return;
     this.#end(undefined);
-    this.#ticket?.cancel();
+    this.#pendingLease?.cancel();
     stream?.abort('cancelled');
   }
 
@@ -212,11 +214,11 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   }
 
   #enter(phase: Phase, atMostMs = Infinity): number {
-    const now = this.site.clock.now();
+    const now = this.context.clock.now();
     if (this.#phase === 'over') return now;
     this.#phase = phase;
-    const timeoutMs = Math.min(atMostMs, timeoutOf(phase, this.request, this.site.settings));
-    this.#deadline.set(Math.min(now + timeoutMs, this.request.journey.deadline), now);
+    const timeoutMs = Math.min(atMostMs, timeoutOf(phase, this.request, this.context.settings));
+    this.#deadline.set(Math.min(now + timeoutMs, this.request.state.deadline), now);
     return now;
   }
 
@@ -227,7 +229,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
 
   #reach(delivery: Delivery): void {
     const isFurther = delivery === 'response-started' || this.#earlierDelivery === 'not-sent';
-    this.request.journey.delivery = isFurther ? delivery : this.#earlierDelivery;
+    this.request.state.delivery = isFurther ? delivery : this.#earlierDelivery;
   }
 
   #fail(failure: Failure, delivery: Delivery, stale: boolean): void {

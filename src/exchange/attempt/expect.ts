@@ -1,6 +1,6 @@
 import { firstValue } from '../../model/fields.js';
 import type { Request } from '../../model/request.js';
-import type { Connection } from '../../transport/connection.js';
+import type { Connection } from '../../transport/wire/connection.js';
 
 const BRIEF_WAIT_MS = 50;
 

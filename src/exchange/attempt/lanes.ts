@@ -1,8 +1,8 @@
-import { BoundedMap } from '../../model/bounded-map.js';
 import type { CallerConnection } from '../../model/caller.js';
 import { allValues } from '../../model/fields.js';
 import type { Request } from '../../model/request.js';
-import { type LaneSpec, MAIN_LANE, TUNNEL_LANE } from '../../pool/ports.js';
+import { type LaneSpec, MAIN_LANE, TUNNEL_LANE } from '../../pool/ports/target.js';
+import { BoundedMap } from '../../runtime/bounded-map.js';
 
 const UPGRADE_LANE: LaneSpec = { key: 'upgrade', use: 'exclusive', warmed: false };
 const AUTHENTICATES_CONNECTION = /^(ntlm|negotiate|kerberos)\b/i;

@@ -1,13 +1,13 @@
 import type { OriginSettings } from '../../config/config.js';
-import type { Clock } from '../../model/clock.js';
 import type { Delivery, Failure } from '../../model/failure.js';
 import type { Request } from '../../model/request.js';
 import type { Control, Handler } from '../../model/response.js';
 import type { Pool } from '../../pool/pool.js';
-import type { Target } from '../../pool/ports.js';
-import type { Connection } from '../../transport/connection.js';
+import type { Target } from '../../pool/ports/target.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { Connection } from '../../transport/wire/connection.js';
 
-export interface AttemptSite {
+export interface AttemptContext {
   readonly settings: OriginSettings;
   readonly clock: Clock;
   readonly pool: Pool<Connection>;

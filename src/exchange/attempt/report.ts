@@ -1,8 +1,9 @@
+import type { WireHead } from '../../codec/message.js';
 import type { DialPhase } from '../../model/events.js';
 import type { Request } from '../../model/request.js';
 import type { ResponseHead } from '../../model/response.js';
-import type { Lease } from '../../pool/ports.js';
-import type { Connection, WireHead } from '../../transport/connection.js';
+import type { Lease } from '../../pool/ports/lease.js';
+import type { Connection } from '../../transport/wire/connection.js';
 
 /** Shares out a cold request's wait: the dial's phases from the last back, and what is left was the queue. */
 function splitWait({ connection, warm, waitedMs }: Lease<Connection>): Record<DialPhase['kind'] | 'queue', number> {

@@ -1,6 +1,6 @@
+import type { WireRequest } from '../../codec/message.js';
 import { type Fields, withoutFields } from '../../model/fields.js';
 import type { Request } from '../../model/request.js';
-import type { WireRequest } from '../../transport/connection.js';
 import { awaitsContinue } from './expect.js';
 
 export function wireRequest(request: Request, fields: Fields): WireRequest {

@@ -4,7 +4,7 @@ import { allValues, toFieldBytes, withField, withoutFields } from '../../model/f
 import { isTrace, type Request } from '../../model/request.js';
 import type { Handler, ResponseHead } from '../../model/response.js';
 import type { Step } from '../../model/step.js';
-import { Relay } from '../relay.js';
+import { Relay } from '../step/relay.js';
 import { answerChallenge, chooseChallenge, type DigestChallenge } from './digest.js';
 
 /** One for a new nonce, and one more in case that has gone stale. */

@@ -3,7 +3,7 @@ import { allValues, withField } from '../../model/fields.js';
 import { isTrace, type Request } from '../../model/request.js';
 import type { Handler, ResponseHead } from '../../model/response.js';
 import type { Step } from '../../model/step.js';
-import { Relay } from '../relay.js';
+import { Relay } from '../step/relay.js';
 import type { Jars } from './jars.js';
 
 class CookieCollector extends Relay {

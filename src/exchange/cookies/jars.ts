@@ -1,6 +1,6 @@
 import type { Limits } from '../../config/config.js';
-import type { Clock } from '../../model/clock.js';
-import { Deadline } from '../../model/deadline.js';
+import type { Clock } from '../../runtime/clock.js';
+import { Deadline } from '../../runtime/deadline.js';
 import { Jar } from './jar.js';
 
 /** Every caller's named jars. The least recently used makes room, and an idle one is forgotten. */

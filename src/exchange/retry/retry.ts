@@ -1,13 +1,13 @@
 import type { OriginSettings } from '../../config/config.js';
 import { MAX_PIECE_BYTES } from '../../model/body.js';
-import type { Clock } from '../../model/clock.js';
 import type { RetryCause } from '../../model/events.js';
 import { firstValue } from '../../model/fields.js';
 import type { Request } from '../../model/request.js';
 import type { Handler, ResponseHead } from '../../model/response.js';
 import type { Step } from '../../model/step.js';
+import type { Clock } from '../../runtime/clock.js';
 import type { AttemptHandler, AttemptStep, FailedAttempt } from '../attempt/plan.js';
-import { Relay } from '../relay.js';
+import { Relay } from '../step/relay.js';
 import { RetryBudget } from './budget.js';
 import { isIdempotent, retryCause, statusDelayMs } from './rules.js';
 
@@ -24,7 +24,7 @@ interface RetryParts {
 class Retrier extends Relay implements AttemptHandler {
   #attempts = 0;
   /** A refused stream's retry is charged only if it fails too: an origin may refuse a whole burst once. */
-  #onCredit = false;
+  #chargeIfFailed = false;
 
   constructor(
     handler: Handler,
@@ -46,9 +46,9 @@ class Retrier extends Relay implements AttemptHandler {
 
   onAttemptFailed(facts: FailedAttempt): void {
     const cause = this.#canRepeat && retryCause(facts, isIdempotent(this.request));
-    if (this.#onCredit) this.parts.budget.spend(this.parts.clock.now());
-    this.#onCredit = facts.declined && !facts.stale;
-    if (cause && this.#approve(cause, this.#onCredit)) this.try(true);
+    if (this.#chargeIfFailed) this.parts.budget.spend(this.parts.clock.now());
+    this.#chargeIfFailed = facts.declined && !facts.stale;
+    if (cause && this.#approve(cause, this.#chargeIfFailed)) this.try(true);
     else this.handler.onFailure(facts.failure);
   }
 
@@ -58,7 +58,7 @@ class Retrier extends Relay implements AttemptHandler {
       const delayMs = statusDelayMs(firstValue(head.fields, 'retry-after'), this.#attempts, Date.now(), Math.random());
       const inTime =
         delayMs <= MAX_RETRY_AFTER_MS &&
-        parts.clock.now() + delayMs + head.connection.firstByteMs < request.journey.deadline;
+        parts.clock.now() + delayMs + head.connection.firstByteMs < request.state.deadline;
       if (inTime && this.#approve('status')) {
         this.discardResponse(() => this.try(false), delayMs);
         return;
@@ -72,10 +72,10 @@ class Retrier extends Relay implements AttemptHandler {
     return this.#attempts < (options.attempts ?? this.parts.settings.attempts) && (body?.replayable ?? true);
   }
 
-  #approve(cause: RetryCause, onCredit = false): boolean {
+  #approve(cause: RetryCause, chargeIfFailed = false): boolean {
     const { budget, clock } = this.parts;
-    if (cause !== 'stale' && !(onCredit ? budget.allows(clock.now()) : budget.spend(clock.now()))) return false;
-    this.request.journey.observer.retried(this.request.origin, cause);
+    if (cause !== 'stale' && !(chargeIfFailed ? budget.allows(clock.now()) : budget.spend(clock.now()))) return false;
+    this.request.state.observer.retried(this.request.origin, cause);
     return true;
   }
 }

@@ -46,7 +46,7 @@ export class FetchRpc extends UnaryRpc implements Handler {
     this.#pieces = [];
     const message = toBinary(
       FetchResponseSchema,
-      fetchResponse(this.head as ResponseHead, this.journey.redirects, body, trailers),
+      fetchResponse(this.head as ResponseHead, this.state.redirects, body, trailers),
     );
     if (this.#fits(message.length)) this.succeed(message);
   }

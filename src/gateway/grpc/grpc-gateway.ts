@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { ConnectionInjector } from '@grpc/grpc-js';
 import type { CallerConnection } from '../../model/caller.js';
-import { MAX_TIMER_MS } from '../../model/clock.js';
-import { outlast } from '../drain.js';
+import { MAX_TIMER_MS } from '../../runtime/clock.js';
+import { waitUntilClosed } from '../drain.js';
 import type { Gateway, GatewayParts } from '../gateway.js';
 import { GrpcCaller } from './caller.js';
 import { createGrpcServer, injectorFor } from './server.js';
@@ -47,7 +47,7 @@ export class GrpcGateway implements Gateway {
     this.#standard?.stopServing();
     for (const injector of new Set([...this.#callers.values()].map((caller) => caller.injector)))
       injector.drain(MAX_TIMER_MS);
-    await outlast(this.#callers);
+    await waitUntilClosed(this.#callers);
   }
 
   close(): void {

@@ -3,10 +3,10 @@ import { Metadata, type ServerInterceptingCallInterface, status } from '@grpc/gr
 import type { RequestBody } from '../../model/body.js';
 import type { CallObserver } from '../../model/events.js';
 import { badRequest, type Failure } from '../../model/failure.js';
-import { keepShapeOf } from '../../model/keep-shape.js';
-import { Journey, type Request } from '../../model/request.js';
+import { type Request, RequestState } from '../../model/request.js';
 import { type Control, FINISHED, type Handler, type ResponseHead } from '../../model/response.js';
 import { formatDuration } from '../../model/units.js';
+import { keepShapeOf } from '../../runtime/keep-shape.js';
 import type { GatewayParts } from '../gateway.js';
 import { tokenIn } from '../token.js';
 import type { GrpcCaller } from './caller.js';
@@ -34,7 +34,7 @@ export abstract class Rpc {
   protected head: ResponseHead | undefined;
   protected responseBytes = 0;
   protected over = false;
-  #journey: Journey | undefined;
+  #state: RequestState | undefined;
   #request: Request | undefined;
   #headTimer: NodeJS.Timeout | undefined;
 
@@ -65,10 +65,10 @@ export abstract class Rpc {
       fields,
       connection,
     });
-    this.#journey = new Journey(observer);
+    this.#state = new RequestState(observer);
     const leftMs = Number(call.getDeadline()) - Date.now();
     if (leftMs !== Infinity)
-      this.#journey.deadline = parts.clock.now() + leftMs - Math.min(MAX_DEADLINE_MARGIN_MS, leftMs / 10);
+      this.#state.deadline = parts.clock.now() + leftMs - Math.min(MAX_DEADLINE_MARGIN_MS, leftMs / 10);
     const { headTimeout } = parts.limits();
     if (headTimeout !== Infinity) {
       const giveUp = (): void =>
@@ -98,7 +98,7 @@ export abstract class Rpc {
   onFailure(failure: Failure): void {
     if (this.over) return;
     this.control.abort();
-    const { delivery } = this.journey;
+    const { delivery } = this.state;
     const code = statusOf(failure, delivery);
     const metadata = new Metadata();
     metadata.set('warmline-error', failure.type);
@@ -107,8 +107,8 @@ export abstract class Rpc {
     this.call.sendStatus({ code, details: failure.detail, metadata });
   }
 
-  protected get journey(): Journey {
-    return this.#journey as Journey;
+  protected get state(): RequestState {
+    return this.#state as RequestState;
   }
 
   /** Fails the call, and returns undefined, where the bytes are no such message. */
@@ -123,7 +123,7 @@ export abstract class Rpc {
 
   protected send(start: RequestStart, body: RequestBody | undefined, handler: Handler): void {
     const { method, origin, target, fields, wantsTrailers, options } = start;
-    const { journey } = this;
+    const { state } = this;
     const token = this.token ?? options.token;
     const { caller } = this.context.caller.connection;
     this.#request = {
@@ -137,7 +137,7 @@ export abstract class Rpc {
       options,
       caller,
       token,
-      journey,
+      state,
     };
     this.control = this.parts.upstream.send(this.#request, handler);
   }
@@ -153,7 +153,7 @@ export abstract class Rpc {
     const { head, responseBytes } = this;
     this.over = true;
     const cancelled = code === status.CANCELLED;
-    this.#journey?.observer.ended({
+    this.#state?.observer.ended({
       status: head?.status,
       rpcStatus: status[code],
       failure,

@@ -49,7 +49,7 @@ export class StreamRpc extends Rpc implements Handler {
   onHead(head: ResponseHead): void {
     this.head = head;
     this.#upload?.body.release();
-    this.#write(encode({ case: 'start', value: fetchResponse(head, this.journey.redirects, NO_BYTES, NO_FIELDS) }));
+    this.#write(encode({ case: 'start', value: fetchResponse(head, this.state.redirects, NO_BYTES, NO_FIELDS) }));
   }
 
   onData(chunk: Buffer): void {

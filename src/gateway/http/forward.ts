@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { CallerConnection } from '../../model/caller.js';
 import { Failure } from '../../model/failure.js';
 import { type Fields, firstValue } from '../../model/fields.js';
-import { Journey, type Request } from '../../model/request.js';
+import { type Request, RequestState } from '../../model/request.js';
 import { type Control, FINISHED, type Handler, type ResponseHead } from '../../model/response.js';
 import { crossSiteRefusal, reboundRefusal } from '../browser-guard.js';
 import type { GatewayParts } from '../gateway.js';
@@ -25,7 +25,7 @@ export interface ForwardHost {
 
 /** Takes one caller's request upstream, and writes what comes back. */
 export class Forward implements Handler {
-  readonly #journey: Journey;
+  readonly #state: RequestState;
   readonly #isPrefixed: boolean;
   #request: Request | undefined;
   #upload: Upload | undefined;
@@ -51,7 +51,7 @@ export class Forward implements Handler {
       fields,
       connection: host.connection,
     });
-    this.#journey = new Journey(observer);
+    this.#state = new RequestState(observer);
   }
 
   start(upgrade: string | undefined): void {
@@ -81,7 +81,7 @@ export class Forward implements Handler {
       options: head.options,
       caller: host.connection.caller,
       token: head.token,
-      journey: this.#journey,
+      state: this.#state,
     };
     this.#control = host.parts.upstream.send(this.#request, this);
   }
@@ -128,7 +128,7 @@ export class Forward implements Handler {
       this.#breakOff(this.#head, failure);
       return;
     }
-    const { status, fields, body } = problemOf(failure, this.#journey.delivery, !this.#isPrefixed);
+    const { status, fields, body } = problemOf(failure, this.#state.delivery, !this.#isPrefixed);
     this.#begin(status, STATUS_CODES[status] ?? '', fields);
     this.#end(failure, false);
     this.response.end(body);
@@ -190,7 +190,7 @@ export class Forward implements Handler {
 
   #fieldsOf(head: ResponseHead): string[] {
     const { url = '', httpVersionMinor } = this.incoming;
-    const redirected = this.#journey.redirects.length > 0;
+    const redirected = this.#state.redirects.length > 0;
     return responseFields(head, {
       prefix: this.#isPrefixed
         ? () => new Prefix(url, this.#request?.origin ?? head.origin, head, redirected)
@@ -206,7 +206,7 @@ export class Forward implements Handler {
     this.#over = true;
     this.#upload?.discard();
     const [status, request, head] = [this.#status, this.#request, this.#head];
-    this.#journey.observer.ended({
+    this.#state.observer.ended({
       status,
       rpcStatus: undefined,
       failure,

@@ -4,9 +4,9 @@ import type { Duplex } from 'node:stream';
 import Fastify, { type FastifyReply } from 'fastify';
 import type { CallerConnection } from '../../model/caller.js';
 import { badRequest, codeOf, type Failure } from '../../model/failure.js';
-import { keepShapeOf } from '../../model/keep-shape.js';
 import { formatDuration } from '../../model/units.js';
-import { outlast } from '../drain.js';
+import { keepShapeOf } from '../../runtime/keep-shape.js';
+import { waitUntilClosed } from '../drain.js';
 import type { Gateway, GatewayParts } from '../gateway.js';
 import { headTooLarge } from '../head-limits.js';
 import { NO_SCHEMAS } from '../no-schemas.js';
@@ -50,7 +50,7 @@ export class HttpGateway implements Gateway {
 
   async drain(): Promise<void> {
     for (const caller of this.#callers.values()) caller.isDraining = true;
-    await outlast(this.#callers);
+    await waitUntilClosed(this.#callers);
   }
 
   close(): void {

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Failure } from '../../model/failure.js';
 import { endToEndTrailers } from '../../model/hop-by-hop.js';
 import { type BodySource, StreamedBody } from '../../model/streamed-body.js';
-import { ResetWatch } from '../../transport/reset-watch.js';
+import { ResetWatch } from '../../runtime/reset-watch.js';
 import type { GatewayParts } from '../gateway.js';
 import { headFault } from '../head-limits.js';
 import { LINGER_MS } from './closing.js';

@@ -2,8 +2,8 @@ import { DiagLogLevel, diag } from '@opentelemetry/api';
 import { core } from '@opentelemetry/sdk-node';
 import { codeOf, messageOf } from '../../model/failure.js';
 import type { Log } from '../../model/log.js';
+import { clipped, redactTarget } from '../attributes/redact.js';
 import type { RepeatLog } from '../logs/repeats.js';
-import { clipped, redactTarget } from '../redact.js';
 import { variable } from './environment.js';
 
 const MAX_DETAIL_LENGTH = 512;

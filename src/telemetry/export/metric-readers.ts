@@ -2,8 +2,8 @@ import { OTLPMetricExporter as GrpcExporter } from '@opentelemetry/exporter-metr
 import { OTLPMetricExporter as JsonExporter } from '@opentelemetry/exporter-metrics-otlp-http';
 import { OTLPMetricExporter as ProtobufExporter } from '@opentelemetry/exporter-metrics-otlp-proto';
 import { metrics as sdk } from '@opentelemetry/sdk-node';
-import { MAX_TIMER_MS } from '../../model/clock.js';
 import type { Log } from '../../model/log.js';
+import { MAX_TIMER_MS } from '../../runtime/clock.js';
 import { otlpProtocol, variable } from './environment.js';
 
 // The SDK would build these itself, but then it takes no metric producer.

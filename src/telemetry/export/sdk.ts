@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { type ContextManager, ROOT_CONTEXT } from '@opentelemetry/api';
 import { core, NodeSDK, resources, tracing } from '@opentelemetry/sdk-node';
-import type { Clock } from '../../model/clock.js';
 import type { Log } from '../../model/log.js';
+import type { Clock } from '../../runtime/clock.js';
 import type { RepeatLog } from '../logs/repeats.js';
 import type { Snapshot } from '../metrics/series.js';
 import type { Propagator } from '../tracing/propagator.js';

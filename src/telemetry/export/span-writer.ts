@@ -1,7 +1,7 @@
 import { ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { core, type tracing } from '@opentelemetry/sdk-node';
-import type { Clock } from '../../model/clock.js';
-import { clipped } from '../redact.js';
+import type { Clock } from '../../runtime/clock.js';
+import { clipped } from '../attributes/redact.js';
 import type { FinishedSpan } from '../tracing/span.js';
 import { toSdkContext, toSpanContext } from './span-context.js';
 

@@ -1,5 +1,5 @@
 import type { CallEnd, CallStart } from '../../model/events.js';
-import { clipped, redactedCallTarget, redactedUrl } from '../redact.js';
+import { clipped, redactedCallTarget, redactedUrl } from '../attributes/redact.js';
 import type { TraceContext } from '../tracing/context.js';
 
 const MAX_METHOD_LENGTH = 64;
@@ -32,7 +32,7 @@ export function callFacts(
     firstByteMs: connection && roundedMs(connection.firstByteMs),
     cancelled: end.cancelled || undefined,
     error: failure?.type,
-    delivery: failure && (request?.journey.delivery ?? 'not-sent'),
+    delivery: failure && (request?.state.delivery ?? 'not-sent'),
     detail: failure?.detail,
     trace_id: trace?.traceId,
     span_id: trace?.spanId,

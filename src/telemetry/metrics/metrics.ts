@@ -1,13 +1,14 @@
-import type { Clock } from '../../model/clock.js';
 import type { CallEnd, CallStart } from '../../model/events.js';
 import type { PoolsStatus } from '../../model/pool-status.js';
-import type { KnownMethods } from '../methods.js';
-import { httpServerLabels, rpcServerLabels, rpcStatusOf, serverFailure } from '../outcome.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { KnownMethods } from '../attributes/methods.js';
+import { OTHER } from '../attributes/other.js';
+import { httpServerLabels, rpcServerLabels, rpcStatusOf, serverFailure } from '../attributes/outcome.js';
 import { METRICS } from './definitions.js';
 import { NamedOrigins } from './named-origins.js';
 import { outcomeKey } from './outcome-key.js';
 import { processMetrics } from './process-metrics.js';
-import { byDefinition, OTHER, Series, SeriesTable, type Snapshot } from './series.js';
+import { byDefinition, Series, SeriesTable, type Snapshot } from './series.js';
 
 const MAX_SERVER_OUTCOMES = 300;
 const MAX_LOOKUP_OUTCOMES = 200;

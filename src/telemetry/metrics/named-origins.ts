@@ -1,11 +1,12 @@
 import type { OriginEntry, OriginPattern } from '../../config/config.js';
 import { matchesPattern } from '../../config/match.js';
-import { BoundedMap } from '../../model/bounded-map.js';
 import type { Origin } from '../../model/origin.js';
 import type { OriginStatus } from '../../model/pool-status.js';
-import type { KnownMethods } from '../methods.js';
+import { BoundedMap } from '../../runtime/bounded-map.js';
+import type { KnownMethods } from '../attributes/methods.js';
+import { OTHER } from '../attributes/other.js';
 import { OriginMetrics } from './origin-metrics.js';
-import { OTHER, type Series } from './series.js';
+import type { Series } from './series.js';
 
 const MAX_NAMED = 200;
 const MAX_REMEMBERED_UNNAMED = 8192;

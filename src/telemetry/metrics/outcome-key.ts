@@ -1,5 +1,5 @@
 import type { Failure, FailureType } from '../../model/failure.js';
-import type { KnownMethods } from '../methods.js';
+import type { KnownMethods } from '../attributes/methods.js';
 
 const STATUS_COUNT = 1000;
 const failureNumbers = new Map<FailureType, number>();

@@ -6,9 +6,6 @@ export type Labels = Readonly<Record<string, string | number | boolean | undefin
 /** What the OpenTelemetry SDK calls the series that takes in all beyond a limit. */
 const OVERFLOW: Labels = { 'otel.metric.overflow': true };
 
-/** Stands for a label value that has no series of its own. */
-export const OTHER = '_OTHER';
-
 export class Series {
   readonly createdAtEpochMs = Date.now();
   /** Of a histogram, the sum. */

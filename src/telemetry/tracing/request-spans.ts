@@ -3,10 +3,11 @@ import type { Failure } from '../../model/failure.js';
 import { firstValue } from '../../model/fields.js';
 import type { Request } from '../../model/request.js';
 import type { ResponseHead } from '../../model/response.js';
-import type { KnownMethods } from '../methods.js';
-import { type Labels, OTHER } from '../metrics/series.js';
-import { clientErrorType, httpServerLabels, rpcServerLabels, rpcStatusOf, VERSION_OF } from '../outcome.js';
-import { clipped, redactedCallTarget, redactedUrl } from '../redact.js';
+import type { KnownMethods } from '../attributes/methods.js';
+import { OTHER } from '../attributes/other.js';
+import { clientErrorType, httpServerLabels, rpcServerLabels, rpcStatusOf, VERSION_OF } from '../attributes/outcome.js';
+import { clipped, redactedCallTarget, redactedUrl } from '../attributes/redact.js';
+import type { Labels } from '../metrics/series.js';
 import { childOf, newSpanId, newTraceId, SAMPLED, type TraceContext } from './context.js';
 import { DialTraces } from './dial-traces.js';
 import type { Tracer } from './span.js';
@@ -70,7 +71,7 @@ export class RequestSpans {
       'warmline.caller': text(callerName),
       'warmline.origin': request?.origin.text,
       'warmline.failure': failure?.type,
-      'warmline.delivery': failure && (request?.journey.delivery ?? 'not-sent'),
+      'warmline.delivery': failure && (request?.state.delivery ?? 'not-sent'),
       'warmline.cancelled': end.cancelled || undefined,
     });
     const errorMessage = failure?.detail;

@@ -1,26 +1,29 @@
 import type { Socket } from 'node:net';
+import type { ParsedHead } from '../../codec/framing.js';
+import { parseKeepAlive } from '../../codec/keep-alive.js';
+import type { WireHead, WireRequest } from '../../codec/message.js';
+import { encodeHead } from '../../codec/request-encoder.js';
+import type { DialledSocket } from '../../dial/dialler.js';
+import { socketFailure } from '../../dial/socket/socket-failure.js';
 import { codeOf, type Failure } from '../../model/failure.js';
 import { NO_FIELDS } from '../../model/fields.js';
 import type { CloseReason } from '../../model/pool-status.js';
-import type { Lease, Validation } from '../../pool/ports.js';
-import type { Connection, WireHead, WireListener, WireRequest, WireStream } from '../connection.js';
-import type { ConnectionContext } from '../connection-context.js';
-import { afterPoll, DialledConnection } from '../dialled-connection.js';
-import type { Dialled } from '../dialler.js';
-import { socketFailure } from '../socket-failure.js';
-import type { ParsedHead } from './framing.js';
-import { holdForTurn } from './held-writes.js';
-import { parseKeepAlive } from './keep-alive.js';
+import type { Validation } from '../../pool/ports/connection.js';
+import type { Lease } from '../../pool/ports/lease.js';
+import { afterPoll } from '../../runtime/after-poll.js';
+import { batchWrites } from '../../runtime/write-batch.js';
+import { catchWriteErrors } from '../../runtime/write-errors.js';
+import { BaseConnection } from '../wire/base-connection.js';
+import type { Connection, WireListener, WireStream } from '../wire/connection.js';
+import type { ConnectionContext } from '../wire/connection-context.js';
 import { PROBE_LISTENER, PROBE_TIMEOUT_MS, probeRequest } from './probe.js';
-import { encodeHead } from './request-encoder.js';
 import { Http1Stream, isOnlyLineBreaks, type StreamHost } from './stream.js';
-import { shieldWrites } from './write-shield.js';
 
 const TUNNEL_OPEN: WireHead = { status: 200, reason: 'OK', fields: NO_FIELDS, protocol: 'HTTP/1.1', closing: true };
 const RESET_CODES = new Set(['ECONNRESET', 'EPIPE']);
 
 /** An exclusive connection: it carries one exchange at a time, and is watched in between. */
-export class Http1Connection extends DialledConnection implements Connection, StreamHost {
+export class Http1Connection extends BaseConnection implements Connection, StreamHost {
   readonly shared = false;
   readonly capacity = 1;
   readonly socket: Socket;
@@ -30,13 +33,13 @@ export class Http1Connection extends DialledConnection implements Connection, St
   #onProbed: ((result: Validation) => void) | undefined;
   #requestsLeft = Infinity;
   /** No byte of the present request has been written yet. */
-  #isHeld = false;
-  #shielded = false;
+  #isBatched = false;
+  #catchesWriteErrors = false;
   #handedOver = false;
 
   /** A `raw` one is only ever handed over as a tunnel, so it is never probed. */
   constructor(
-    dialled: Dialled,
+    dialled: DialledSocket,
     context: ConnectionContext,
     private readonly raw: boolean,
   ) {
@@ -76,7 +79,7 @@ export class Http1Connection extends DialledConnection implements Connection, St
 
   open(request: WireRequest, listener: WireListener, lease: Lease<Connection>): WireStream | Failure {
     if (this.closed || this.socket.destroyed) {
-      this.link.close('origin_closed');
+      this.events.close('origin_closed');
       lease.release('unanswered');
       return this.terminated('before the request was written');
     }
@@ -89,17 +92,17 @@ export class Http1Connection extends DialledConnection implements Connection, St
     const onProbed = this.#onProbed;
     this.#stream = this.#lease = this.#onProbed = undefined;
     this.#requestsLeft--;
-    const spent = head?.keepAlive === undefined ? undefined : this.#heed(head.keepAlive);
+    const spent = head?.keepAlive === undefined ? undefined : this.#applyKeepAlive(head.keepAlive);
     const closeReason = reason ?? spent ?? (this.#requestsLeft > 0 ? undefined : 'keep_alive_hint');
     if (onProbed && reason) onProbed('dead');
-    if (closeReason) this.link.close(closeReason);
+    if (closeReason) this.events.close(closeReason);
     else if (this.socket.isPaused()) this.socket.resume();
     if (!reason) onProbed?.('exercised');
     lease?.release(head ? 'answered' : 'unanswered');
   }
 
   releaseWrites(): void {
-    this.#isHeld = false;
+    this.#isBatched = false;
     if (!this.closed) this.socket.uncork();
   }
 
@@ -110,7 +113,7 @@ export class Http1Connection extends DialledConnection implements Connection, St
     this.#lease?.handOver(kind);
   }
 
-  protected hangUp(): void {
+  protected closeSocket(): void {
     this.dialled.destroy();
   }
 
@@ -121,10 +124,10 @@ export class Http1Connection extends DialledConnection implements Connection, St
   #begin(request: WireRequest, listener: WireListener): Http1Stream {
     const { socket } = this;
     this.#stream = new Http1Stream(this, request, listener);
-    if (request.body !== 'none') this.#shield();
-    this.#isHeld = true;
+    if (request.body !== 'none') this.#catchWriteErrors();
+    this.#isBatched = true;
     socket.cork();
-    holdForTurn(this);
+    batchWrites(this);
     socket.write(encodeHead(request, this.context.origin, this.dialled.forwardProxy), 'latin1');
     return this.#stream;
   }
@@ -145,26 +148,26 @@ export class Http1Connection extends DialledConnection implements Connection, St
     return { write: () => false, end() {}, pause() {}, resume() {}, abort };
   }
 
-  #heed(keepAlive: string): CloseReason | undefined {
+  #applyKeepAlive(keepAlive: string): CloseReason | undefined {
     const { timeoutMs, max } = parseKeepAlive(keepAlive);
     // Some origins count `max` down, and others repeat the total.
     if (max !== undefined) this.#requestsLeft = Math.min(this.#requestsLeft, max);
     if (timeoutMs === 0) return 'keep_alive_hint';
-    if (timeoutMs !== undefined) this.link.announceIdleTimeout(timeoutMs);
+    if (timeoutMs !== undefined) this.events.announceIdleTimeout(timeoutMs);
     return undefined;
   }
 
-  #shield(): void {
-    if (this.#shielded) return;
-    this.#shielded = true;
-    shieldWrites(this.socket, (error) => {
+  #catchWriteErrors(): void {
+    if (this.#catchesWriteErrors) return;
+    this.#catchesWriteErrors = true;
+    catchWriteErrors(this.socket, (error) => {
       this.writeError ??= error;
       if (this.#handedOver) this.socket.destroy();
     });
   }
 
   readonly #onData = (chunk: Buffer): void => {
-    if (this.#stream && !this.#isHeld) this.#stream.feed(chunk);
+    if (this.#stream && !this.#isBatched) this.#stream.feed(chunk);
     else if (this.raw || !isOnlyLineBreaks(chunk)) this.#drop('unexpected_data', undefined);
   };
 
@@ -175,7 +178,7 @@ export class Http1Connection extends DialledConnection implements Connection, St
       return;
     }
     // libuv reports a reset that comes with data as a plain end. An empty write brings it to light.
-    this.#shield();
+    this.#catchWriteErrors();
     this.socket.write('', () =>
       codeOf(this.writeError) === 'ECONNRESET' ? this.#onLost(this.writeError) : stream.endAtClose(),
     );
@@ -192,8 +195,8 @@ export class Http1Connection extends DialledConnection implements Connection, St
 
   #drop(reason: CloseReason, error: Error | undefined): void {
     const failure = error ? socketFailure(error, this.context.origin) : this.terminated('before any response');
-    this.#stream?.lose(failure, reason, this.#isHeld ? 'not-sent' : 'maybe-sent');
-    this.link.close(reason);
+    this.#stream?.lose(failure, reason, this.#isBatched ? 'not-sent' : 'maybe-sent');
+    this.events.close(reason);
   }
 
   #onClose(): void {

@@ -1,4 +1,5 @@
-import type { WireListener, WireRequest } from '../connection.js';
+import type { WireRequest } from '../../codec/message.js';
+import type { WireListener } from '../wire/connection.js';
 
 export const PROBE_TIMEOUT_MS = 2000;
 

@@ -1,13 +1,14 @@
 import type { Socket } from 'node:net';
+import type { ParsedHead } from '../../codec/framing.js';
+import type { WireRequest } from '../../codec/message.js';
+import { encodeLastChunk } from '../../codec/request-encoder.js';
+import { type ParseResult, type ParserEvents, ResponseParser } from '../../codec/response-parser.js';
 import { type Delivery, Failure } from '../../model/failure.js';
 import { type Fields, NO_FIELDS } from '../../model/fields.js';
 import type { CloseReason } from '../../model/pool-status.js';
-import type { WireListener, WireRequest, WireStream } from '../connection.js';
-import type { ConnectionContext } from '../connection-context.js';
-import { UploadPatience } from '../upload-patience.js';
-import type { ParsedHead } from './framing.js';
-import { encodeLastChunk } from './request-encoder.js';
-import { type ParseResult, type ParserEvents, ResponseParser } from './response-parser.js';
+import type { WireListener, WireStream } from '../wire/connection.js';
+import type { ConnectionContext } from '../wire/connection-context.js';
+import { UploadIdleTimer } from '../wire/upload-idle-timer.js';
 
 /** How much of an abandoned response is worth reading to keep its connection. */
 const DRAIN_BYTES = 64 * 1024;
@@ -39,7 +40,7 @@ export class Http1Stream implements WireStream, ParserEvents {
   #over = false;
   #drained = 0;
   #drainTimer: NodeJS.Timeout | undefined;
-  #patience: UploadPatience | undefined;
+  #uploadTimer: UploadIdleTimer | undefined;
 
   constructor(
     private readonly host: StreamHost,
@@ -55,7 +56,7 @@ export class Http1Stream implements WireStream, ParserEvents {
   write(chunk: Buffer): boolean {
     const { socket, writeError } = this.host;
     if (this.#over || writeError) return false;
-    this.#patience?.noteProgress();
+    this.#uploadTimer?.noteProgress();
     if (this.request.body !== 'unknown-length') return socket.write(chunk);
     socket.cork();
     socket.write(`${chunk.length.toString(16)}\r\n`, 'latin1');
@@ -96,7 +97,7 @@ export class Http1Stream implements WireStream, ParserEvents {
   }
 
   onDrain(): void {
-    this.#patience?.noteProgress();
+    this.#uploadTimer?.noteProgress();
     this.#listener?.onDrain();
   }
 
@@ -169,7 +170,7 @@ export class Http1Stream implements WireStream, ParserEvents {
     if (rest.length > 0 && !isOnlyLineBreaks(rest)) this.#endResponse('unexpected_data');
     else if (this.#refusedEarly || this.host.writeError) this.#endResponse('incomplete_exchange');
     else if (this.#upload === 'flushed') this.#endResponse(undefined);
-    else this.#patience = new UploadPatience(this.host.socket, () => this.#endResponse('incomplete_exchange'));
+    else this.#uploadTimer = new UploadIdleTimer(this.host.socket, () => this.#endResponse('incomplete_exchange'));
   }
 
   #endResponse(reason: CloseReason | undefined): void {
@@ -186,7 +187,7 @@ export class Http1Stream implements WireStream, ParserEvents {
     const listener = this.#takeListener();
     this.#over = true;
     clearTimeout(this.#drainTimer);
-    this.#patience?.end();
+    this.#uploadTimer?.end();
     this.host.finish(reason, this.#head);
     return listener;
   }

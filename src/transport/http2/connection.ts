@@ -1,13 +1,16 @@
 import { type ClientHttp2Session, connect } from 'node:http2';
+import type { WireRequest } from '../../codec/message.js';
+import type { DialledSocket } from '../../dial/dialler.js';
+import { socketFailure } from '../../dial/socket/socket-failure.js';
 import { badRequest, codeOf, Failure } from '../../model/failure.js';
 import type { CloseReason } from '../../model/pool-status.js';
-import type { Lease, Validation } from '../../pool/ports.js';
-import type { Connection, WireListener, WireRequest, WireStream } from '../connection.js';
-import type { ConnectionContext } from '../connection-context.js';
-import { afterPoll, DialledConnection } from '../dialled-connection.js';
-import type { Dialled } from '../dialler.js';
-import { ResetWatch } from '../reset-watch.js';
-import { socketFailure } from '../socket-failure.js';
+import type { Validation } from '../../pool/ports/connection.js';
+import type { Lease } from '../../pool/ports/lease.js';
+import { afterPoll } from '../../runtime/after-poll.js';
+import { ResetWatch } from '../../runtime/reset-watch.js';
+import { BaseConnection } from '../wire/base-connection.js';
+import type { Connection, WireListener, WireStream } from '../wire/connection.js';
+import type { ConnectionContext } from '../wire/connection-context.js';
 import { requestHeaders } from './headers.js';
 import { Http2Stream, type StreamHost } from './stream.js';
 
@@ -20,7 +23,7 @@ const MAX_PING_WAIT_MS = 2000;
 const PINGS_PER_RESPONSE = 2;
 
 /** A shared connection: it carries as many streams at once as the origin allows. */
-export class Http2Connection extends DialledConnection implements Connection, StreamHost {
+export class Http2Connection extends BaseConnection implements Connection, StreamHost {
   readonly shared = true;
   readonly backgroundChecks = PINGS_PER_RESPONSE - 1;
   capacity = 1;
@@ -32,12 +35,12 @@ export class Http2Connection extends DialledConnection implements Connection, St
   readonly #resetWatch = new ResetWatch(this.dialled.socket, () => this.#onLost(undefined));
   #onSettled: ((failure?: Failure) => void) | undefined;
   /** Streams that went out beside the PING now under way. The pool sends only repeatable ones so. */
-  #gambles: Set<Http2Stream> | undefined;
+  #unconfirmed: Set<Http2Stream> | undefined;
   #pings = 0;
   #roundTripMs = 0;
 
   /** `onSettled` is called once the origin's SETTINGS give its stream limit, or the session fails first. */
-  constructor(dialled: Dialled, context: ConnectionContext, onSettled: (failure?: Failure) => void) {
+  constructor(dialled: DialledSocket, context: ConnectionContext, onSettled: (failure?: Failure) => void) {
     super(dialled, context);
     const { maxHeaderBytes, maxHeaderCount } = context.limits();
     const headBytes = Math.min(Math.max(4 * maxHeaderBytes, 2 ** 20), 2 ** 24 - 1);
@@ -77,12 +80,12 @@ export class Http2Connection extends DialledConnection implements Connection, St
       // Without `waitForTrailers`, Node may end a cancelled upload as if it were whole.
       const options = { endStream: request.body === 'none', waitForTrailers: request.body === 'unknown-length' };
       const stream = new Http2Stream(this, this.#session.request(headers, options), listener, lease);
-      this.#gambles?.add(stream);
+      this.#unconfirmed?.add(stream);
       this.#resetWatch.count(1);
       return stream;
     } catch (error) {
       const callersFault = error instanceof TypeError;
-      if (!callersFault) this.link.retire('goaway');
+      if (!callersFault) this.events.retire('goaway');
       lease.release('unanswered');
       if (!callersFault) return this.terminated('before the request was written');
       return badRequest(
@@ -98,17 +101,18 @@ export class Http2Connection extends DialledConnection implements Connection, St
       setImmediate(done, 'dead');
       return;
     }
-    const gambles = new Set<Http2Stream>();
-    this.#gambles = gambles;
+    const unconfirmed = new Set<Http2Stream>();
+    this.#unconfirmed = unconfirmed;
     const conclude = (): void => {
-      if (this.#gambles !== gambles) return;
-      this.#gambles = undefined;
+      if (this.#unconfirmed !== unconfirmed) return;
+      this.#unconfirmed = undefined;
       clearTimeout(timer);
       // On a busy connection the answer queues behind data, which is proof enough.
       const alive = socket.bytesRead > bytesRead;
       done(alive ? 'alive' : 'dead');
       if (!alive)
-        for (const stream of gambles) stream.fail(this.terminated('silently: a PING went unanswered'), 'maybe-sent');
+        for (const stream of unconfirmed)
+          stream.fail(this.terminated('silently: a PING went unanswered'), 'maybe-sent');
     };
     const timer = setTimeout(
       () => afterPoll(conclude),
@@ -126,17 +130,17 @@ export class Http2Connection extends DialledConnection implements Connection, St
   }
 
   forget(stream: Http2Stream): void {
-    this.#gambles?.delete(stream);
+    this.#unconfirmed?.delete(stream);
     this.#resetWatch.count(-1);
   }
 
   /** For a dial that is given up before the pool has the connection. */
   discard(): void {
     this.#onSettled = undefined;
-    this.hangUp();
+    this.closeSocket();
   }
 
-  protected hangUp(): void {
+  protected closeSocket(): void {
     this.loss ??= this.terminated('before any response');
     // The session's last frames leave first, and no stream is destroyed inside one of its own callbacks.
     setImmediate(() => {
@@ -148,7 +152,7 @@ export class Http2Connection extends DialledConnection implements Connection, St
   #onSettings(maxConcurrentStreams: number): void {
     this.capacity = Math.max(1, Math.min(maxConcurrentStreams, MAX_STREAMS));
     if (!this.#onSettled) {
-      this.link.capacityChanged();
+      this.events.capacityChanged();
       return;
     }
     const { phases, endedAt } = this.dial;
@@ -162,7 +166,7 @@ export class Http2Connection extends DialledConnection implements Connection, St
     this.goawayCode = code;
     if (code !== 0) this.loss ??= this.terminated(`with HTTP/2 error ${code}`);
     if (this.#onSettled) this.#onLost(undefined);
-    else this.link.retire('goaway');
+    else this.events.retire('goaway');
   }
 
   #onLost(error: Error | undefined): void {
@@ -175,11 +179,11 @@ export class Http2Connection extends DialledConnection implements Connection, St
         `${origin.text} does not speak valid HTTP/2. Check its protocol setting.`,
       );
     if (this.#onSettled) {
-      this.hangUp();
+      this.closeSocket();
       this.#settle(this.loss);
     }
     const closedByOrigin: CloseReason = this.lastStreamId === Infinity ? 'origin_closed' : 'goaway';
-    this.link.close(this.loss.type === 'connection_terminated' ? closedByOrigin : 'error');
+    this.events.close(this.loss.type === 'connection_terminated' ? closedByOrigin : 'error');
   }
 
   #settle(failure: Failure | undefined): void {

@@ -1,11 +1,11 @@
 import type { OutgoingHttpHeaders } from 'node:http2';
+import type { WireRequest } from '../../codec/message.js';
+import { contentLengthOf } from '../../codec/request-length.js';
 import { Failure, type FailureType } from '../../model/failure.js';
 import { type Fields, isFieldValue, isToken } from '../../model/fields.js';
 import { isHopByHop } from '../../model/hop-by-hop.js';
 import type { Origin } from '../../model/origin.js';
-import type { WireRequest } from '../connection.js';
-import type { ConnectionContext } from '../connection-context.js';
-import { contentLengthOf } from '../request-length.js';
+import type { ConnectionContext } from '../wire/connection-context.js';
 
 /** Node takes an object, so order holds only within a name. */
 export function toHeaders(fields: Fields): Record<string, string | string[]> {

@@ -1,12 +1,13 @@
 import { STATUS_CODES } from 'node:http';
 import { type ClientHttp2Stream, constants, type IncomingHttpStatusHeader } from 'node:http2';
+import { MAX_INTERIM_RESPONSES } from '../../codec/message.js';
 import { badRequest, type Delivery, Failure } from '../../model/failure.js';
 import { type Fields, NO_FIELDS, withoutFields } from '../../model/fields.js';
 import { endToEndTrailers } from '../../model/hop-by-hop.js';
-import type { Lease, LeaseOutcome } from '../../pool/ports.js';
-import { type Connection, MAX_INTERIM_RESPONSES, type WireListener, type WireStream } from '../connection.js';
-import type { ConnectionContext } from '../connection-context.js';
-import { UploadPatience } from '../upload-patience.js';
+import type { Lease, LeaseOutcome } from '../../pool/ports/lease.js';
+import type { Connection, WireListener, WireStream } from '../wire/connection.js';
+import type { ConnectionContext } from '../wire/connection-context.js';
+import { UploadIdleTimer } from '../wire/upload-idle-timer.js';
 import { receivedFields, toHeaders } from './headers.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_REFUSED_STREAM } = constants;
@@ -30,7 +31,7 @@ export class Http2Stream implements WireStream {
   #requestTrailers = NO_FIELDS;
   #responseTrailers = NO_FIELDS;
   #status = 0;
-  #patience: UploadPatience | undefined;
+  #uploadTimer: UploadIdleTimer | undefined;
   #interims = 0;
   #sawEndFlag = false;
   #released = false;
@@ -54,7 +55,7 @@ export class Http2Stream implements WireStream {
       .on('trailers', (_headers, _flags, raw: Fields = NO_FIELDS) => this.#onTrailers(raw))
       .on('wantTrailers', () => this.#sendTrailers())
       .on('drain', () => {
-        this.#patience?.noteProgress();
+        this.#uploadTimer?.noteProgress();
         this.#listener?.onDrain();
       })
       .on('end', () => this.#onEnd())
@@ -67,7 +68,7 @@ export class Http2Stream implements WireStream {
   }
 
   write(chunk: Buffer): boolean {
-    this.#patience?.noteProgress();
+    this.#uploadTimer?.noteProgress();
     return this.stream.writable && this.stream.write(chunk);
   }
 
@@ -151,7 +152,7 @@ export class Http2Stream implements WireStream {
     for (let chunk = this.stream.read(); chunk; chunk = this.stream.read()) this.#listener?.onData(chunk);
     const complete = (): void => this.#finish()?.onEnd(this.#responseTrailers);
     if (this.#status >= 300 || this.stream.writableFinished || this.stream.closed) complete();
-    else this.#patience ??= new UploadPatience(this.stream, complete);
+    else this.#uploadTimer ??= new UploadIdleTimer(this.stream, complete);
   }
 
   #onCut(): void {
@@ -179,7 +180,7 @@ export class Http2Stream implements WireStream {
     const listener = this.#listener;
     if (this.#released) return undefined;
     this.#released = true;
-    this.#patience?.end();
+    this.#uploadTimer?.end();
     this.#listener = undefined;
     // Origins count resets against a client, so a stream that is about to close gets none.
     if (!this.#sawEndFlag || !this.stream.writableFinished) this.stream.close(NGHTTP2_CANCEL);

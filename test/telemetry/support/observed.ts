@@ -48,7 +48,7 @@ export async function startObserved(settings = {}, env = {}) {
     url,
     { method = 'GET', status = 200, failure, fields = [], metadata, waitedMs = 0, tookMs = 1 } = {},
   ) => {
-    const request = { method, ...parseUrl(url), fields, journey: { delivery: 'not-sent' } };
+    const request = { method, ...parseUrl(url), fields, state: { delivery: 'not-sent' } };
     const start = metadata
       ? { rpcMethod: 'warmline.v1.GatewayService/Fetch', fields: metadata }
       : { method, url, fields };

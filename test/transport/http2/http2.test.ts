@@ -1,7 +1,7 @@
 import http2 from 'node:http2';
 import net from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { ResetWatch } from '../../../src/transport/reset-watch.js';
+import { ResetWatch } from '../../../src/runtime/reset-watch.js';
 import { rawConnection } from '../../support/client.js';
 import { startDaemonFor } from '../../support/daemon.js';
 import { serve, startOrigin } from '../../support/origin.js';

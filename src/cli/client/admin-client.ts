@@ -1,0 +1,44 @@
+import http from 'node:http';
+import { text } from 'node:stream/consumers';
+import { codeOf, messageOf } from '../../model/failure.js';
+import type { PoolsStatus } from '../../model/pool-status.js';
+import { noDaemonMessage } from './no-daemon.js';
+
+const TIMEOUT_MS = 5000;
+const HOST_AND_PORT = /^(?:http:\/\/)?(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})\/?$/i;
+const NOBODY_LISTENS = ['ECONNREFUSED', 'ENOENT'];
+
+/** Undefined where `admin` is neither `host:port` nor `unix:/path`. */
+export function adminEndpoint(admin: string): http.RequestOptions | undefined {
+  const socketPath = /^unix:(.+)/.exec(admin)?.[1];
+  if (socketPath) return { socketPath };
+  const [, ipv6, host = ipv6, port] = HOST_AND_PORT.exec(admin) ?? [];
+  return Number(port) > 0 && Number(port) < 2 ** 16 ? { host, port } : undefined;
+}
+
+function parsePools(body: string): PoolsStatus | undefined {
+  try {
+    const { total, pools } = JSON.parse(body) as Partial<PoolsStatus>;
+    return total && Array.isArray(pools) ? { total, pools } : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The daemon's pools, or a sentence that says why they cannot be had. */
+export async function readPools(admin: string, endpoint: http.RequestOptions): Promise<PoolsStatus | string> {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  try {
+    const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
+      http.get({ ...endpoint, path: '/v1/pools', agent: false, signal }, resolve).on('error', reject);
+    });
+    const pools = parsePools(await text(response));
+    return pools ?? `${admin} answered ${response.statusCode} with no pools. Is it warmline's admin listener?`;
+  } catch (error) {
+    const code = codeOf(error) ?? '';
+    if (NOBODY_LISTENS.includes(code)) return noDaemonMessage(admin);
+    if (signal.aborted) return `${admin} did not answer within ${TIMEOUT_MS / 1000} s.`;
+    if (code.startsWith('HPE_')) return `${admin} does not speak HTTP/1.1. Is it warmline's admin listener?`;
+    return `Cannot read the pools from ${admin}: ${messageOf(error) || code}.`;
+  }
+}

@@ -1,0 +1,16 @@
+import type { Clock } from '../../runtime/clock.js';
+
+export interface PoolLimits {
+  readonly maxConnections: number;
+  readonly maxQueued: number;
+  readonly maxOrigins: number;
+  readonly maxPartitionsPerCaller: number;
+}
+
+export interface PoolHost {
+  readonly clock: Clock;
+  /** In [0, 1). */
+  random(): number;
+  /** Asks for a call to `maintain` at this time, in place of any asked for before. */
+  wakeAt(time: number): void;
+}

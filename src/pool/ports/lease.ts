@@ -1,0 +1,37 @@
+import type { Failure } from '../../model/failure.js';
+import type { LaneSpec, Target } from './target.js';
+
+export interface LeaseRequest<C> {
+  readonly target: Target<C>;
+  readonly lane: LaneSpec;
+  readonly caller: string;
+  readonly leaseTimeoutMs: number;
+  readonly connectTimeoutMs: number;
+  /** Wants a connection opened from now on. */
+  readonly fresh: boolean;
+  /** Can be sent again, so it may go out beside a shared connection's validation rather than after it. */
+  readonly repeatable: boolean;
+  onLease(lease: Lease<C>): void;
+  onRefused(failure: Failure): void;
+}
+
+/** `silent` is a timeout, after which a shared connection is validated. */
+export type LeaseOutcome = 'answered' | 'unanswered' | 'silent';
+
+export interface Lease<C> {
+  readonly connection: C;
+  /** The request waited for no dial. */
+  readonly warm: boolean;
+  readonly waitedMs: number;
+  readonly savedMs: number;
+  release(outcome: LeaseOutcome): void;
+  /** The connection was already dead, so those idle for as long probably are. */
+  reportStale(sawClose: boolean): void;
+  reportLoad(overloaded: boolean): void;
+  /** The connection will not come back. */
+  handOver(kind: 'tunnel' | 'upgrade'): void;
+}
+
+export interface PendingLease {
+  cancel(): void;
+}

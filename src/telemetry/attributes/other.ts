@@ -1,0 +1,2 @@
+/** Stands for a label value that has no series of its own. */
+export const OTHER = '_OTHER';

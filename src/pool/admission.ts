@@ -1,94 +1,102 @@
 import { Failure } from '../model/failure.js';
 import { formatDuration } from '../model/units.js';
-import { EntryLease } from './lease.js';
-import type { Ledger } from './ledger.js';
+import type { Connector } from './connector.js';
+import { ConnectionLease } from './lease.js';
 import type { PoolConnection } from './ports/connection.js';
-import type { Entry, Lane, Opening, OriginPool, Waiter } from './records.js';
-import type { Supply, Turnstile } from './supply.js';
+import type { PendingConnection } from './state/pending-connection.js';
+import type { PoolEvents, PoolState } from './state/pool-state.js';
+import type { PooledConnection } from './state/pooled-connection.js';
+import type { Lane, OriginPool } from './state/records.js';
+import { CANCELLED, UNPLACED, type Waiter } from './state/waiter.js';
 
 const limitReached = (detail: string): Failure => new Failure('connection_limit_reached', detail);
 
-/** Decides which waiter gets which connection, dial or place in the queue. */
+/**
+ * Decides what each waiter gets. It is the first of these that can be had:
+ *
+ * 1. A ready connection, which is validated first if it has been quiet.
+ * 2. A place on a dial or validation that is under way and has room.
+ * 3. A dial of its own. At a limit, the longest-idle connection or a spare dial makes room.
+ * 4. A place in the queue, where callers take turns. A full queue sheds the newest waiter of the longest backlog.
+ *
+ * A connection that comes free goes first to those who wait for a dial, and then to the queue.
+ */
 export class Admission<C extends PoolConnection> {
   constructor(
-    private readonly ledger: Ledger<C>,
-    private readonly supply: Supply<C>,
-    private readonly turnstile: Turnstile<C>,
+    private readonly state: PoolState<C>,
+    private readonly connector: Connector<C>,
+    private readonly events: PoolEvents<C>,
   ) {}
 
   place(waiter: Waiter<C>): void {
     if (!this.#admit(waiter)) this.#enqueue(waiter, 'back');
   }
 
-  #enqueue(waiter: Waiter<C>, where: 'back' | 'front'): void {
-    const { ledger } = this;
-    const { queue, policy, target } = waiter.lane.origin;
-    ledger.enqueue(waiter, where);
-    if (queue.size > policy.maxQueued) {
-      const detail = `The queue for ${target.name} is full at ${policy.maxQueued}. Raise pool.maxConnections or pool.maxQueued.`;
-      ledger.dismiss(queue.toShed(waiter), limitReached(detail));
-    } else if (ledger.queue.size > ledger.limits.maxQueued) {
-      const shed = ledger.queue.toShed(waiter);
-      const detail = `No connection to ${shed.lane.origin.target.name} is free, and the daemon's queue is full at ${ledger.limits.maxQueued}. Raise limits.maxQueued.`;
-      ledger.dismiss(shed, limitReached(detail));
-    }
-  }
-
   expire(waiter: Waiter<C>): void {
-    const { opening, request, lane } = waiter;
-    if (opening?.dial) {
-      this.ledger.dismiss(waiter, opening.dial.timeoutFailure(request.connectTimeoutMs));
+    const { state, request, lane } = waiter;
+    if (state.kind === 'assigned' && state.to.dial) {
+      this.state.waiters.refuse(waiter, state.to.dial.timeoutFailure(request.connectTimeoutMs));
       return;
     }
     const { slots, policy, backoff } = lane.origin;
     let setting = `pool.maxConnections (${policy.maxConnections})`;
     if (backoff.value !== Infinity) setting = `the origin's capacity (pool.backoff holds it to ${backoff.value})`;
-    else if (slots < policy.maxConnections && !lane.isUndecided) setting = 'limits.maxConnections';
+    else if (slots < policy.maxConnections && !lane.isProtocolUnknown) setting = 'limits.maxConnections';
     const detail = `No connection to ${request.target.name} came free in ${formatDuration(request.leaseTimeoutMs)}. Raise ${setting} or timeouts.lease.`;
-    this.ledger.dismiss(waiter, limitReached(detail));
+    this.state.waiters.refuse(waiter, limitReached(detail));
   }
 
-  offer(entry: Entry<C>): void {
-    const { ledger } = this;
-    const { lane } = entry;
-    if (ledger.displaced.length > 0) this.#placeDisplaced();
-    else if (ledger.starved.size > 0 && this.#yieldToStarved(entry)) return;
-    const isWanted = lane.seated.size > 0 || entry.isSuspect;
-    if (isWanted && entry.room > 0 && entry.needsCheck(ledger.now)) this.supply.check(entry);
-    for (let link = lane.seated.first; link && entry.room > 0 && !entry.check; ) {
-      const waiter = link.value;
-      link = link.next;
-      if (waiter.accepts(entry)) this.grant(waiter, entry);
+  offer(pooled: PooledConnection<C>): void {
+    const { waiters, now } = this.state;
+    const { lane } = pooled;
+    if (waiters.hasDisplaced) this.#placeDisplaced();
+    else if (waiters.starved.size > 0 && this.#yieldToStarved(pooled)) return;
+    const isWanted = lane.assigned.size > 0 || pooled.isSuspect;
+    if (isWanted && pooled.room > 0 && pooled.needsValidation(now)) this.connector.validate(pooled);
+    for (let node = lane.assigned.first; node && pooled.room > 0 && !pooled.validation; ) {
+      const waiter = node.value;
+      node = node.next;
+      if (waiter.accepts(pooled)) this.grant(waiter, pooled);
     }
     if (lane.origin.queue.size > 0) this.#serve(lane.origin);
   }
 
   /** Moves every queue that can move. */
-  settle(): void {
-    const { ledger } = this;
+  serveAll(): void {
+    const { waiters, work } = this.state;
     do {
       this.#placeDisplaced();
       this.#serveStarved();
-      for (const origin of ledger.stirred) {
-        ledger.stirred.delete(origin);
-        this.#serve(origin);
-      }
-    } while (ledger.displaced.length > 0 || (ledger.starved.size > 0 && this.#canFreeSlot()));
+      for (let origin = work.takeOriginToServe(); origin; origin = work.takeOriginToServe()) this.#serve(origin);
+    } while (waiters.hasDisplaced || (waiters.starved.size > 0 && this.#canFreeSlot()));
   }
 
-  grant(waiter: Waiter<C>, entry: Entry<C>): void {
-    const { ledger } = this;
-    ledger.takeTurn(waiter);
-    waiter.state = 'settled';
-    const warm = entry.serial <= waiter.serial;
-    const lease = new EntryLease(ledger, this.turnstile, entry, warm, ledger.now - waiter.arrivedAt);
-    ledger.outbox.push(() => (waiter.cancelled ? lease.release('unanswered') : waiter.request.onLease(lease)));
+  grant(waiter: Waiter<C>, pooled: PooledConnection<C>): void {
+    const { state } = this;
+    state.waiters.settleWithLease(waiter);
+    const warm = pooled.serial <= waiter.serial;
+    const lease = new ConnectionLease(state, this.events, pooled, warm, state.now - waiter.arrivedAt);
+    state.work.defer(() => (waiter.state === CANCELLED ? lease.release('unanswered') : waiter.request.onLease(lease)));
+  }
+
+  #enqueue(waiter: Waiter<C>, where: 'back' | 'front'): void {
+    const { waiters, limits } = this.state;
+    const { queue, policy, target } = waiter.lane.origin;
+    waiters.enqueue(waiter, where);
+    if (queue.size > policy.maxQueued) {
+      const detail = `The queue for ${target.name} is full at ${policy.maxQueued}. Raise pool.maxConnections or pool.maxQueued.`;
+      waiters.refuse(queue.toShed(waiter), limitReached(detail));
+    } else if (waiters.queue.size > limits.maxQueued) {
+      const shed = waiters.queue.toShed(waiter);
+      const detail = `No connection to ${shed.lane.origin.target.name} is free, and the daemon's queue is full at ${limits.maxQueued}. Raise limits.maxQueued.`;
+      waiters.refuse(shed, limitReached(detail));
+    }
   }
 
   #placeDisplaced(): void {
-    const { displaced } = this.ledger;
-    while (displaced.length > 0) {
-      const unplaced = displaced.splice(0).filter((waiter) => waiter.state === 'unplaced' && !this.#admit(waiter));
+    const { waiters } = this.state;
+    while (waiters.hasDisplaced) {
+      const unplaced = waiters.takeDisplaced().filter((waiter) => waiter.state === UNPLACED && !this.#admit(waiter));
       for (const waiter of unplaced.reverse()) this.#enqueue(waiter, 'front');
     }
   }
@@ -101,52 +109,52 @@ export class Admission<C extends PoolConnection> {
   }
 
   #serveStarved(): void {
-    const { starved } = this.ledger;
-    for (let waiter = starved.next; waiter && this.#canFreeSlot(); waiter = starved.next) {
-      starved.remove(waiter);
+    const { waiters } = this.state;
+    for (let waiter = waiters.starved.next; waiter && this.#canFreeSlot(); waiter = waiters.starved.next) {
+      waiters.setStarved(waiter, false);
       this.#admit(waiter);
     }
   }
 
   #canFreeSlot(): boolean {
-    const { slots, limits, idle, spareDials } = this.ledger;
-    return slots < limits.maxConnections || idle.size + spareDials.size > 0;
+    const { slots, limits, connections, spareDials } = this.state;
+    return slots.total < limits.maxConnections || connections.idle.size + spareDials.all.size > 0;
   }
 
   /** At the total limit, a busy origin would otherwise keep its connections for ever. */
-  #yieldToStarved(entry: Entry<C>): boolean {
-    const { ledger } = this;
-    const rival = ledger.starved.next as Waiter<C>;
-    const { slots } = rival.lane.origin;
-    ledger.starved.endTurn(rival.caller);
-    if (entry.served === 0 || (slots > 0 && slots + 1 >= entry.lane.origin.slots)) return false;
-    if (entry.leases > 0) {
-      if (slots === 0) ledger.retire(entry, 'capacity');
+  #yieldToStarved(pooled: PooledConnection<C>): boolean {
+    const { waiters, connections } = this.state;
+    const starved = waiters.starved.next as Waiter<C>;
+    const { slots } = starved.lane.origin;
+    waiters.endStarvedTurn(starved.caller);
+    if (pooled.served === 0 || (slots > 0 && slots + 1 >= pooled.lane.origin.slots)) return false;
+    if (pooled.leases > 0) {
+      if (slots === 0) connections.retire(pooled, 'capacity');
       return slots === 0;
     }
-    ledger.close(entry, 'capacity');
-    ledger.starved.remove(rival);
-    this.#admit(rival);
+    connections.close(pooled, 'capacity');
+    waiters.setStarved(starved, false);
+    this.#admit(starved);
     return true;
   }
 
   #admit(waiter: Waiter<C>): boolean {
-    const { ledger } = this;
+    const { waiters, now } = this.state;
     const { lane, request } = waiter;
     const { origin } = lane;
-    if (origin.leases + origin.seated >= origin.backoff.value) return false;
-    const entry = this.#pick(lane, waiter);
-    if (entry) return this.#use(waiter, entry);
-    const opening = this.#joinable(lane, waiter);
-    if (opening?.dial) waiter.connectDeadline ??= ledger.now + request.connectTimeoutMs;
-    if (opening) {
-      ledger.seat(waiter, opening, opening.dial ? (waiter.connectDeadline as number) : Infinity);
+    if (origin.leases + origin.assigned >= origin.backoff.value) return false;
+    const pooled = this.#pick(lane, waiter);
+    if (pooled) return this.#use(waiter, pooled);
+    const pending = this.#joinable(lane, waiter);
+    if (pending?.dial) waiter.connectDeadline ??= now + request.connectTimeoutMs;
+    if (pending) {
+      waiters.assign(waiter, pending, pending.dial ? (waiter.connectDeadline as number) : Infinity);
       return true;
     }
-    if (lane.isUndecided && lane.dials > 0) return false;
+    if (lane.isProtocolUnknown && lane.dials > 0) return false;
     if (this.#makeRoom(waiter)) {
       // A first dial runs on its own timer, which knows the phase that it was in.
-      ledger.seat(waiter, this.supply.dial(lane, request.connectTimeoutMs), waiter.connectDeadline ?? Infinity);
+      waiters.assign(waiter, this.connector.dial(lane, request.connectTimeoutMs), waiter.connectDeadline ?? Infinity);
       return true;
     }
     // With no room for a fresh connection, a shared one that is carrying requests will do.
@@ -154,52 +162,55 @@ export class Admission<C extends PoolConnection> {
     return working ? this.#use(waiter, working) : false;
   }
 
-  #use(waiter: Waiter<C>, entry: Entry<C>): true {
-    const check = entry.needsCheck(this.ledger.now) && this.supply.check(entry);
-    if (!check || (entry.connection.shared && waiter.request.repeatable)) this.grant(waiter, entry);
-    else this.ledger.seat(waiter, check, Infinity);
+  #use(waiter: Waiter<C>, pooled: PooledConnection<C>): true {
+    const validation = pooled.needsValidation(this.state.now) && this.connector.validate(pooled);
+    if (!validation || (pooled.connection.shared && waiter.request.repeatable)) this.grant(waiter, pooled);
+    else this.state.waiters.assign(waiter, validation, Infinity);
     return true;
   }
 
-  #pick(lane: Lane<C>, waiter: Waiter<C> | undefined): Entry<C> | undefined {
-    const { now } = this.ledger;
+  #pick(lane: Lane<C>, waiter: Waiter<C> | undefined): PooledConnection<C> | undefined {
+    const { now, connections } = this.state;
     const newestFirst = lane.origin.policy.order === 'lifo';
-    for (let link = newestFirst ? lane.ready.last : lane.ready.first; link; ) {
-      const entry = link.value;
-      link = newestFirst ? link.previous : link.next;
+    for (let node = newestFirst ? lane.ready.last : lane.ready.first; node; ) {
+      const pooled = node.value;
+      node = newestFirst ? node.previous : node.next;
       // Timers run late, so age is judged here too.
-      if (now > entry.retiresAt(now)) this.ledger.retire(entry, entry.retireReason(now));
-      else if ((waiter?.accepts(entry) ?? true) && entry.room > (entry.check?.waiters.size ?? 0)) return entry;
+      if (now > pooled.retiresAt(now)) connections.retire(pooled, pooled.retireReason(now));
+      else if ((waiter?.accepts(pooled) ?? true) && pooled.room > (pooled.validation?.waiters.size ?? 0)) return pooled;
     }
     return undefined;
   }
 
-  #joinable(lane: Lane<C>, waiter: Waiter<C>): Opening<C> | undefined {
-    const hungSince = this.ledger.now - Math.max(1000, 3 * lane.warmth.dialMs);
-    for (const opening of lane.openings) {
-      if (opening.waiters.size >= opening.seats || (opening.entry && !waiter.accepts(opening.entry))) continue;
-      if (!opening.dial || opening.waiters.size > 0 || opening.startedAt > hungSince) return opening;
-      this.ledger.abortDial(opening);
+  /** A dial that has hung with nobody waiting is given up rather than joined. */
+  #joinable(lane: Lane<C>, waiter: Waiter<C>): PendingConnection<C> | undefined {
+    const hungSince = this.state.now - Math.max(1000, 3 * lane.dialBackoff.dialMs);
+    for (const pending of lane.pending) {
+      const { waiters, capacity, validating, dial, startedAt } = pending;
+      if (waiters.size >= capacity || (validating && !waiter.accepts(validating))) continue;
+      if (!dial || waiters.size > 0 || startedAt > hungSince) return pending;
+      this.state.pending.abortDial(pending);
     }
     return undefined;
   }
 
   #makeRoom(waiter: Waiter<C>): boolean {
-    const { ledger } = this;
+    const { slots, limits, connections, spareDials, waiters } = this.state;
     const { origin } = waiter.lane;
-    while (origin.slots >= origin.policy.maxConnections) if (!this.#evict(origin)) return false;
-    while (ledger.slots >= ledger.limits.maxConnections) {
-      if (this.#evict(ledger)) continue;
-      ledger.starved.add(waiter);
+    while (origin.slots >= origin.policy.maxConnections) {
+      if (!this.#evict(origin.idle.first?.value, origin.spareDials)) return false;
+    }
+    while (slots.total >= limits.maxConnections) {
+      if (this.#evict(connections.idle.first?.value, spareDials.all)) continue;
+      waiters.setStarved(waiter, true);
       return false;
     }
     return true;
   }
 
-  #evict({ idle, spareDials }: Pick<OriginPool<C>, 'idle' | 'spareDials'>): boolean {
-    const [spareDial] = spareDials;
-    if (idle.first) this.ledger.close(idle.first.value, 'capacity');
-    else if (spareDial) this.ledger.abortDial(spareDial);
+  #evict(idle: PooledConnection<C> | undefined, [spareDial]: ReadonlySet<PendingConnection<C>>): boolean {
+    if (idle) this.state.connections.close(idle, 'capacity');
+    else if (spareDial) this.state.pending.abortDial(spareDial);
     else return false;
     return true;
   }

@@ -1,105 +1,99 @@
-import type { Ledger } from './ledger.js';
 import type { PoolConnection } from './ports/connection.js';
 import type { Lease, LeaseOutcome } from './ports/lease.js';
-import type { Entry } from './records.js';
-import type { Turnstile } from './supply.js';
+import type { PoolEvents, PoolState } from './state/pool-state.js';
+import type { PooledConnection } from './state/pooled-connection.js';
 
 /** A close this soon after a request was written crossed it, and so tells of the origin's idle timeout. */
 const CROSSING_MS = 1000;
 
-/** One request's hold on a connection. Making one books it. */
-export class EntryLease<C extends PoolConnection> implements Lease<C> {
+/** One request's hold on a connection. The connection counts as leased from the moment that this is made. */
+export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
   readonly connection: C;
   readonly savedMs: number;
-  readonly #before: Pick<Entry<C>, 'provenAt' | 'usage'> & { idleMs: number; at: number };
+  readonly #before: Pick<PooledConnection<C>, 'provenAt' | 'usage'> & { idleMs: number; at: number };
   readonly #generation: number;
   #released = false;
 
   constructor(
-    private readonly ledger: Ledger<C>,
-    private readonly turnstile: Turnstile<C>,
-    private readonly entry: Entry<C>,
+    private readonly state: PoolState<C>,
+    private readonly events: PoolEvents<C>,
+    private readonly pooled: PooledConnection<C>,
     readonly warm: boolean,
     readonly waitedMs: number,
   ) {
-    const { lane, provenAt, usage } = entry;
-    const { origin, warmth } = lane;
-    const { now } = ledger;
-    this.connection = entry.connection;
-    this.savedMs = warm ? warmth.dialMs : 0;
-    this.#before = { provenAt, usage, idleMs: entry.leases === 0 ? now - entry.quietSince : 0, at: now };
-    this.#generation = origin.backoff.generation;
+    const { lane, provenAt, usage } = pooled;
+    const { now, connections } = state;
+    this.connection = pooled.connection;
+    this.savedMs = warm ? lane.dialBackoff.dialMs : 0;
+    this.#before = { provenAt, usage, idleMs: pooled.leases === 0 ? now - pooled.quietSince : 0, at: now };
+    this.#generation = lane.origin.backoff.generation;
 
-    if (entry.leases++ === 0) lane.leased++;
-    entry.usage = 'used';
-    origin.leases++;
-    origin.requests++;
-    origin.savedMs += this.savedMs;
-    if (warm) origin.warmRequests++;
-    warmth.noteDemand(lane.leased, now);
-    if (++entry.served >= origin.policy.maxRequests) ledger.retire(entry, 'max_requests');
-    ledger.file(entry);
-    ledger.noteSpares(lane);
+    connections.countLease(pooled, warm, this.savedMs);
+    pooled.noteLease();
+    lane.warming.noteDemand(lane.leased, now);
+    if (pooled.served >= lane.origin.policy.maxRequests) connections.retire(pooled, 'max_requests');
+    connections.index(pooled);
+    state.work.topUpIfShort(lane);
   }
 
   release(outcome: LeaseOutcome): void {
     if (this.#released) return;
     this.#released = true;
-    this.turnstile.run(() => this.#giveBack(outcome));
+    this.events.run(() => this.#giveBack(outcome));
   }
 
   reportStale(sawClose: boolean): void {
-    const { ledger, entry } = this;
-    this.turnstile.run(() => {
+    const { state, pooled } = this;
+    this.events.run(() => {
       const { usage, idleMs, at, provenAt } = this.#before;
-      if (sawClose && ledger.now - at < CROSSING_MS) entry.lane.timeouts.observe(usage, idleMs, ledger.now);
+      if (sawClose && state.now - at < CROSSING_MS) pooled.lane.timeouts.observe(usage, idleMs, state.now);
       // Silence on a connection that was lately in use is the origin being slow.
-      if (sawClose || idleMs > entry.lane.origin.policy.validateAfterInactivity) ledger.dropSiblings(entry, provenAt);
+      if (sawClose || idleMs > pooled.lane.origin.policy.validateAfterInactivity) {
+        state.connections.closeSiblings(pooled, provenAt);
+      }
     });
   }
 
   reportLoad(overloaded: boolean): void {
-    const { ledger } = this;
-    const { origin } = this.entry.lane;
+    const { state } = this;
+    const { origin } = this.pooled.lane;
     if (!origin.policy.backoff) return;
-    this.turnstile.run(() => {
-      if (overloaded) origin.backoff.noteOverload(this.#generation, origin.policy.maxConnections, ledger.now);
-      else origin.backoff.noteSuccess(origin.policy.maxConnections, ledger.now);
-      ledger.stir(origin);
+    this.events.run(() => {
+      if (overloaded) origin.backoff.noteOverload(this.#generation, origin.policy.maxConnections, state.now);
+      else origin.backoff.noteSuccess(origin.policy.maxConnections, state.now);
+      state.work.markForService(origin);
     });
   }
 
   handOver(kind: 'tunnel' | 'upgrade'): void {
-    this.entry.handedOver = kind;
-    this.turnstile.run(() => this.ledger.retire(this.entry, 'not_reusable'));
+    this.events.run(() => this.state.connections.handOver(this.pooled, kind));
   }
 
   #giveBack(outcome: LeaseOutcome): void {
-    const { ledger, entry } = this;
-    const { lane } = entry;
-    const { origin } = lane;
-    const { now } = ledger;
-    origin.leases--;
-    entry.leases--;
-    ledger.stir(origin);
-    if (outcome === 'answered') lane.warmth.noteSurvivor(entry.dialledAt);
-    if (entry.closed) return;
-    if (entry.leases === 0) lane.leased--;
-    entry.idleSince = entry.quietSince = now;
-    if (outcome === 'answered') {
-      entry.provenAt = now;
-      entry.checksSinceUse = 0;
-    } else if (outcome === 'silent') entry.isSuspect = true;
-
-    const overLimit = origin.slots > origin.policy.maxConnections || ledger.slots > ledger.limits.maxConnections;
-    const reason = entry.retiring ?? (now >= entry.expiresAt ? 'ttl' : overLimit ? 'capacity' : undefined);
+    const { pooled } = this;
+    const { lane } = pooled;
+    const { now, connections, work } = this.state;
+    connections.countRelease(pooled);
+    if (outcome === 'answered') lane.dialBackoff.noteSuccess(pooled.dialledAt);
+    if (pooled.isClosed) return;
+    pooled.noteRelease(outcome, now);
+    const reason = this.#reasonToRetire();
     if (reason) {
-      ledger.retire(entry, reason);
+      connections.retire(pooled, reason);
       return;
     }
-    ledger.file(entry);
-    this.turnstile.offer(entry);
-    ledger.noteSpares(lane);
-    if (entry.leases === 0) ledger.tendSoon(lane, Math.min(entry.replaceAt(now), entry.checkAt));
+    connections.index(pooled);
+    this.events.offer(pooled);
+    work.topUpIfShort(lane);
+    if (pooled.leases === 0) work.maintainBy(lane, Math.min(pooled.replaceAt(now), pooled.validateAt));
+  }
+
+  #reasonToRetire() {
+    const { now, slots, limits } = this.state;
+    const { state, lane, expiresAt } = this.pooled;
+    if (state.kind !== 'active') return state.reason;
+    if (now >= expiresAt) return 'ttl';
+    const isOverLimit = lane.origin.slots > lane.origin.policy.maxConnections || slots.total > limits.maxConnections;
+    return isOverLimit ? 'capacity' : undefined;
   }
 }

@@ -1,64 +1,63 @@
 import { Failure } from '../model/failure.js';
 import type { PoolsStatus } from '../model/pool-status.js';
 import { Admission } from './admission.js';
-import type { KnownTimeout } from './idle-timeouts.js';
-import { Ledger } from './ledger.js';
+import { Connector } from './connector.js';
+import { Maintenance } from './maintenance.js';
 import type { PoolConnection } from './ports/connection.js';
 import type { PoolHost, PoolLimits } from './ports/host.js';
 import type { LeaseRequest, PendingLease } from './ports/lease.js';
 import { type LaneSpec, MAIN_LANE, type Target } from './ports/target.js';
 import { reconfigure } from './reconfigure.js';
-import { type Entry, Lane, Waiter } from './records.js';
 import { Registry } from './registry.js';
+import { type PoolEvents, PoolState } from './state/pool-state.js';
+import type { PooledConnection } from './state/pooled-connection.js';
+import type { Lane } from './state/records.js';
+import { Waiter } from './state/waiter.js';
 import { poolsStatus } from './status.js';
-import { Supply, type Turnstile } from './supply.js';
-import { floorOf, Upkeep } from './upkeep.js';
+import type { KnownTimeout } from './timeouts/idle-timeouts.js';
 
 const SETTLED: PendingLease = { cancel() {} };
 
-/** Leases connections to requests. It does no I/O and keeps no timer: its host calls `maintain` when asked to. */
+/**
+ * Leases connections to requests. It does no I/O and keeps no timer: its host calls `maintain` when asked to.
+ * Each operation changes the state, then moves every queue that can move, and only then calls out. So a callback may
+ * call straight back in.
+ */
 export class Pool<C extends PoolConnection> {
-  readonly #ledger: Ledger<C>;
+  readonly #state: PoolState<C>;
   readonly #registry: Registry<C>;
-  readonly #supply: Supply<C>;
+  readonly #connector: Connector<C>;
   readonly #admission: Admission<C>;
-  readonly #maintain: Upkeep<C>;
-  #wakeAt = Infinity;
-  #delivering = false;
+  readonly #maintenance: Maintenance<C>;
 
   constructor(host: PoolHost, limits: PoolLimits) {
-    const turnstile: Turnstile<C> = {
+    const events: PoolEvents<C> = {
       run: (change) => this.#run(change),
-      offer: (entry) => this.#admission.offer(entry),
+      offer: (pooled) => this.#admission.offer(pooled),
     };
-    this.#ledger = new Ledger(host, limits);
-    this.#registry = new Registry(this.#ledger);
-    this.#supply = new Supply(this.#ledger, turnstile);
-    this.#admission = new Admission(this.#ledger, this.#supply, turnstile);
-    this.#maintain = new Upkeep(this.#ledger, this.#supply, this.#registry);
+    this.#state = new PoolState(host, limits);
+    this.#registry = new Registry(this.#state);
+    this.#connector = new Connector(this.#state, events);
+    this.#admission = new Admission(this.#state, this.#connector, events);
+    this.#maintenance = new Maintenance(this.#state, this.#connector, this.#registry);
   }
 
   /** Calls `onLease` or `onRefused` once, possibly before it returns, unless the ticket is cancelled first. */
   acquire(request: LeaseRequest<C>): PendingLease {
-    const ledger = this.#ledger;
-    ledger.now = ledger.host.clock.now();
+    const state = this.#state;
+    state.work.beginOperation();
     const lane = this.#registry.laneFor(request.target, request.lane);
     if (lane instanceof Failure) {
-      ledger.outbox.push(() => request.onRefused(lane));
+      state.work.defer(() => request.onRefused(lane));
       this.#finish();
       return SETTLED;
     }
-    const waiter = new Waiter(request, lane, ledger.now, ledger.serial);
+    const waiter = new Waiter(request, lane, state.now, state.connections.serial);
     const borrowed = request.lane.use === 'raw' && !request.fresh && this.#untouchedConnection(lane);
     if (borrowed) this.#admission.grant(waiter, borrowed);
     else this.#admission.place(waiter);
     this.#finish();
-    return {
-      cancel: () => {
-        waiter.cancelled = true;
-        if (waiter.state !== 'settled') this.#run(() => ledger.dismiss(waiter));
-      },
-    };
+    return { cancel: () => this.#run(() => state.waiters.cancel(waiter)) };
   }
 
   /** Starts keeping a pinned target's `minIdle`. */
@@ -69,8 +68,8 @@ export class Pool<C extends PoolConnection> {
   warm(target: Target<C>, spec: LaneSpec, count: number, done: (result: number | Failure) => void): void {
     this.#run(() => {
       const lane = this.#registry.laneFor(target, spec);
-      if (lane instanceof Failure) this.#ledger.outbox.push(() => done(lane));
-      else this.#supply.fill(lane, count, done);
+      if (lane instanceof Failure) this.#state.work.defer(() => done(lane));
+      else this.#connector.fill(lane, count, done);
     });
   }
 
@@ -79,8 +78,8 @@ export class Pool<C extends PoolConnection> {
     this.#run(() => {
       const lane = this.#registry.laneFor(target, MAIN_LANE);
       if (lane instanceof Failure) return;
-      lane.timeouts.inherit('used', known.idleTimeout, this.#ledger.now);
-      lane.timeouts.inherit('unused', known.unusedIdleTimeout, this.#ledger.now);
+      lane.timeouts.inherit('used', known.idleTimeout, this.#state.now);
+      lane.timeouts.inherit('unused', known.unusedIdleTimeout, this.#state.now);
     });
   }
 
@@ -88,10 +87,10 @@ export class Pool<C extends PoolConnection> {
   drain(name: string, laneKey?: string): number {
     const lanes = this.#registry.origins.get(name)?.lanes;
     const chosen = laneKey === undefined ? [...(lanes?.values() ?? [])] : [lanes?.get(laneKey) ?? []].flat();
-    const count = chosen.reduce((sum, lane) => sum + lane.entries.size, 0);
+    const count = chosen.reduce((sum, lane) => sum + lane.connections.size, 0);
     this.#run(() => {
       for (const lane of chosen) {
-        lane.warmth.forgetDemand();
+        lane.warming.forgetDemand();
         this.#registry.flush(lane, 'drained');
       }
     });
@@ -100,49 +99,48 @@ export class Pool<C extends PoolConnection> {
 
   /** Applies new settings. Connections survive unless their route changed. */
   reconfigure(limits: PoolLimits, targetNamed: (name: string) => Target<C>): void {
-    this.#run(() => reconfigure(this.#ledger, this.#registry, limits, targetNamed));
+    this.#run(() => reconfigure(this.#state, this.#registry, limits, targetNamed));
   }
 
   /** Does what is due, and returns when to run next. */
   maintain(): number {
-    const { schedule } = this.#ledger;
-    this.#wakeAt = Infinity;
+    const { work } = this.#state;
+    work.noteTimerFired();
     this.#run(() => {
-      for (let due = schedule.takeDue(this.#ledger.now); due; due = schedule.takeDue(this.#ledger.now)) {
-        if (due instanceof Lane) this.#maintain.tend(due);
-        else if (due instanceof Waiter) this.#admission.expire(due);
-        else this.#maintain.topUp();
-        this.#admission.settle();
+      for (let due = work.takeDue(); due; due = work.takeDue()) {
+        if (due instanceof Waiter) this.#admission.expire(due);
+        else this.#maintenance.maintain(due);
+        this.#admission.serveAll();
       }
     });
-    return this.#wakeAt;
+    return work.wakeAt;
   }
 
   /** Whether every pinned origin has its `minIdle`, or has failed to get it. */
   get isWarm(): boolean {
     return this.#lanes().every((lane) => {
-      if (lane.origin.target.warmth !== 'pinned' || lane.warmth.failures > 0) return true;
-      return lane.entries.size >= floorOf(lane, this.#ledger.now).ready;
+      if (lane.origin.target.warmth !== 'pinned' || lane.dialBackoff.failures > 0) return true;
+      return lane.connections.size >= lane.floor(this.#state.now).ready;
     });
   }
 
   status(): PoolsStatus {
-    return poolsStatus(this.#registry.origins.values(), this.#ledger.host.clock.now());
+    return poolsStatus(this.#registry.origins.values(), this.#state.host.clock.now());
   }
 
   stopWarming(): void {
-    this.#maintain.warming = false;
+    this.#maintenance.stopWarming();
   }
 
   /** Refuses every waiter and closes every connection, leased or not. */
   close(): void {
-    const ledger = this.#ledger;
+    const state = this.#state;
     const failure = new Failure('destination_unavailable', 'The daemon stopped before a connection was ready.');
     this.stopWarming();
     this.#run(() => {
       for (const lane of this.#lanes()) {
-        ledger.dismissAll(lane, failure);
-        for (const entry of [...lane.entries]) ledger.close(entry, 'shutdown');
+        state.waiters.refuseAll(lane, failure);
+        for (const pooled of [...lane.connections]) state.connections.close(pooled, 'shutdown');
         this.#registry.flush(lane, 'shutdown');
       }
     });
@@ -152,32 +150,21 @@ export class Pool<C extends PoolConnection> {
     return [...this.#registry.origins.values()].flatMap((origin) => [...origin.lanes.values()]);
   }
 
-  #untouchedConnection({ origin, ready }: Lane<C>): Entry<C> | undefined {
+  #untouchedConnection({ origin, ready }: Lane<C>): PooledConnection<C> | undefined {
     if (!origin.target.dialsRaw || ready.size > 0) return undefined;
-    const { now } = this.#ledger;
+    const { now } = this.#state;
     const spares = origin.lanes.get(MAIN_LANE.key)?.ready.toArray();
-    return spares?.findLast((entry) => entry.usage === 'unused' && now < entry.retiresAt(now));
+    return spares?.findLast((pooled) => pooled.usage === 'unused' && now < pooled.retiresAt(now));
   }
 
   #run(change: () => void): void {
-    this.#ledger.now = this.#ledger.host.clock.now();
+    this.#state.work.beginOperation();
     change();
     this.#finish();
   }
 
   #finish(): void {
-    const { outbox, schedule, host } = this.#ledger;
-    this.#admission.settle();
-    if (schedule.nextDueAt < this.#wakeAt) {
-      this.#wakeAt = schedule.nextDueAt;
-      host.wakeAt(this.#wakeAt);
-    }
-    if (this.#delivering) return;
-    this.#delivering = true;
-    try {
-      for (let deliver = outbox.shift(); deliver; deliver = outbox.shift()) deliver();
-    } finally {
-      this.#delivering = false;
-    }
+    this.#admission.serveAll();
+    this.#state.work.endOperation();
   }
 }

@@ -2,13 +2,14 @@ import { Failure } from '../model/failure.js';
 import type { CloseReason } from '../model/pool-status.js';
 import { BoundedMap } from '../runtime/bounded-map.js';
 import { LinkedList } from '../runtime/linked-list.js';
-import { IdleTimeouts } from './idle-timeouts.js';
-import type { Ledger } from './ledger.js';
 import type { PoolConnection } from './ports/connection.js';
 import type { LaneSpec, Target } from './ports/target.js';
-import { Lane, OriginPool } from './records.js';
+import { BackoffLimit } from './state/backoff-limit.js';
+import type { PoolState } from './state/pool-state.js';
+import { Lane, OriginPool } from './state/records.js';
+import { IdleTimeouts } from './timeouts/idle-timeouts.js';
 
-/** Which origins and lanes exist, within their bounds. */
+/** Owns the lists of origins and lanes. At a bound, the least recently used one that is idle makes room. */
 export class Registry<C extends PoolConnection> {
   readonly origins = new Map<string, OriginPool<C>>();
   readonly #byRecency = new LinkedList<OriginPool<C>>();
@@ -16,8 +17,8 @@ export class Registry<C extends PoolConnection> {
   /** What was learned outlives an empty pool, or a sparse caller would never profit from it. */
   readonly #lessons: BoundedMap<string, IdleTimeouts>;
 
-  constructor(private readonly ledger: Ledger<C>) {
-    this.#lessons = new BoundedMap(ledger.limits.maxOrigins);
+  constructor(private readonly state: PoolState<C>) {
+    this.#lessons = new BoundedMap(state.limits.maxOrigins);
   }
 
   laneFor(target: Target<C>, spec: LaneSpec): Lane<C> | Failure {
@@ -29,23 +30,31 @@ export class Registry<C extends PoolConnection> {
       return lane;
     }
     if (spec.owner !== undefined && !this.#roomForPartition(spec.owner)) {
-      const detail = `No partition of ${target.name} can be added: this caller has ${this.ledger.limits.maxPartitionsPerCaller} in use. Raise limits.maxPartitionsPerCaller.`;
+      const detail = `No partition of ${target.name} can be added: this caller has ${this.state.limits.maxPartitionsPerCaller} in use. Raise limits.maxPartitionsPerCaller.`;
       return new Failure('connection_limit_reached', detail);
     }
     const origin = this.origins.get(target.name) ?? this.#addOrigin(target);
     return origin instanceof Failure ? origin : this.#addLane(origin, spec);
   }
 
-  /** Retires a lane's connections and dials. Its waiters get new ones. */
-  flush(lane: Lane<C>, reason: CloseReason): void {
-    for (const opening of [...lane.openings]) if (opening.dial) this.ledger.abortDial(opening);
-    for (const entry of [...lane.entries]) this.ledger.retire(entry, reason);
+  /** Gives an origin its new settings. Returns whether its route changed, which makes what was learned of it void. */
+  retarget(origin: OriginPool<C>, target: Target<C>): boolean {
+    const isRerouted = target.routeKey !== origin.target.routeKey;
+    origin.target = target;
+    if (isRerouted) origin.timeouts = new IdleTimeouts();
+    if (!target.policy.backoff) origin.backoff = new BackoffLimit();
+    return isRerouted;
   }
 
-  forget(lane: Lane<C>): void {
+  /** Retires a lane's connections and dials. Its waiters get new ones. */
+  flush(lane: Lane<C>, reason: CloseReason): void {
+    for (const pending of [...lane.pending]) if (pending.dial) this.state.pending.abortDial(pending);
+    for (const pooled of [...lane.connections]) this.state.connections.retire(pooled, reason);
+  }
+
+  remove(lane: Lane<C>): void {
     const { origin, spec } = lane;
-    lane.forgotten = true;
-    this.ledger.schedule.set(lane, Infinity);
+    this.state.work.noteRemoved(lane);
     origin.lanes.delete(spec.key);
     if (spec.owner !== undefined) {
       const owned = this.#partitions.get(spec.owner);
@@ -58,10 +67,10 @@ export class Registry<C extends PoolConnection> {
   }
 
   #addOrigin(target: Target<C>): OriginPool<C> | Failure {
-    const { maxOrigins } = this.ledger.limits;
-    for (let link = this.#byRecency.first; link && this.origins.size >= maxOrigins; ) {
-      const origin = link.value;
-      link = link.next;
+    const { maxOrigins } = this.state.limits;
+    for (let node = this.#byRecency.first; node && this.origins.size >= maxOrigins; ) {
+      const origin = node.value;
+      node = node.next;
       if (origin.isBusy || origin.target.warmth === 'pinned') continue;
       for (const lane of [...origin.lanes.values()]) this.#evict(lane);
     }
@@ -77,26 +86,25 @@ export class Registry<C extends PoolConnection> {
 
   #addLane(origin: OriginPool<C>, spec: LaneSpec): Lane<C> {
     const lane = new Lane(origin, spec);
-    lane.activeAt = this.ledger.now;
     origin.lanes.set(spec.key, lane);
     if (spec.owner !== undefined)
       this.#partitions.set(spec.owner, (this.#partitions.get(spec.owner) ?? new Set()).add(lane));
-    this.ledger.tendSoon(lane);
+    this.state.work.noteActivity(lane);
     return lane;
   }
 
   #roomForPartition(owner: string): boolean {
     const owned = this.#partitions.get(owner) ?? new Set();
-    if (owned.size < this.ledger.limits.maxPartitionsPerCaller) return true;
+    if (owned.size < this.state.limits.maxPartitionsPerCaller) return true;
     const [stalest] = [...owned]
-      .filter((lane) => lane.leased + lane.seated.size + lane.queue.size === 0)
-      .sort((a, b) => a.warmth.lastRequestAt - b.warmth.lastRequestAt);
+      .filter((lane) => lane.leased + lane.assigned.size + lane.queue.size === 0)
+      .sort((a, b) => a.warming.lastRequestAt - b.warming.lastRequestAt);
     if (stalest) this.#evict(stalest);
     return stalest !== undefined;
   }
 
   #evict(lane: Lane<C>): void {
     this.flush(lane, 'capacity');
-    this.forget(lane);
+    this.remove(lane);
   }
 }

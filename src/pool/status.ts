@@ -1,18 +1,19 @@
 import type { OriginStatus, PoolCounts, PoolsStatus } from '../model/pool-status.js';
 import type { PoolConnection } from './ports/connection.js';
 import { MAIN_LANE, TUNNEL_LANE } from './ports/target.js';
-import type { OriginPool } from './records.js';
-import { floorOf } from './upkeep.js';
+import type { OriginPool } from './state/records.js';
 
 const noCounts = (): PoolCounts => ({ open: 0, leased: 0, idle: 0, connecting: 0, queued: 0, tunnels: 0, upgrades: 0 });
 
 function countsOf<C extends PoolConnection>(origin: OriginPool<C>): PoolCounts {
   const counts = noCounts();
   for (const lane of origin.lanes.values()) {
-    counts.open += lane.entries.size;
+    counts.open += lane.connections.size;
     counts.leased += lane.leased;
     counts.connecting += lane.dials;
-    for (const { handedOver } of lane.entries) if (handedOver) counts[`${handedOver}s`]++;
+    for (const { state } of lane.connections) {
+      if (state.kind === 'tunnel' || state.kind === 'upgrade') counts[`${state.kind}s`]++;
+    }
   }
   counts.idle = counts.open - counts.leased;
   counts.queued = origin.queue.size;
@@ -22,15 +23,15 @@ function countsOf<C extends PoolConnection>(origin: OriginPool<C>): PoolCounts {
 function originStatus<C extends PoolConnection>(origin: OriginPool<C>, now: number): OriginStatus {
   const { policy, timeouts } = origin;
   const main = origin.lanes.get(MAIN_LANE.key);
-  const floor = main && floorOf(main, now);
+  const floor = main?.floor(now);
   return {
     origin: origin.target.name,
     ...countsOf(origin),
-    protocol: main?.known ? (main.known.shared ? 'HTTP/2' : 'HTTP/1.1') : null,
+    protocol: main?.protocol ? (main.protocol.shared ? 'HTTP/2' : 'HTTP/1.1') : null,
     active: origin.leases,
     limit: Math.min(policy.maxConnections, origin.backoff.value),
     floor: floor ? Math.max(floor.open, floor.ready) : 0,
-    common: [...(main?.entries ?? [])].filter(({ retiring }) => !retiring).length,
+    common: [...(main?.connections ?? [])].filter(({ isActive }) => isActive).length,
     tunnelSpares: origin.lanes.get(TUNNEL_LANE.key)?.ready.size ?? 0,
     requests: origin.requests,
     warmRequests: origin.warmRequests,

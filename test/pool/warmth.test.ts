@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { IdleTimeouts } from '../../src/pool/idle-timeouts.js';
+import { IdleTimeouts } from '../../src/pool/timeouts/idle-timeouts.js';
 import { Rig } from './rig.js';
 
 function pinned(policy, options = {}, limits = {}) {

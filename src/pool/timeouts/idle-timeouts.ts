@@ -1,4 +1,4 @@
-import type { IdleTimeoutStatus } from '../model/pool-status.js';
+import type { IdleTimeoutStatus } from '../../model/pool-status.js';
 
 const MAX_MARGIN_MS = 2000;
 const TOGETHER_MS = 250;
@@ -25,7 +25,13 @@ const alike = (a: number, b: number): boolean => Math.abs(a - b) <= Math.max(100
 const inForce = (figure: Sighting | undefined, now: number): number | undefined =>
   figure && now - figure.at < LAPSE_MS ? figure.ms : undefined;
 
-/** How long an origin leaves an idle connection open, from what it announces and from when it hangs up. */
+/**
+ * Says how long an origin leaves an idle connection open.
+ *
+ * 1. What it announces holds for an hour.
+ * 2. So does the age of two idle closes that were alike and came at different times.
+ * 3. Used and unused connections are learned apart, and each stands in for the other until it is known.
+ */
 export class IdleTimeouts {
   #announced: Sighting | undefined;
   readonly #learned: Record<Usage, Sighting | undefined> = { used: undefined, unused: undefined };

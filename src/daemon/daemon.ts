@@ -51,8 +51,8 @@ export class Daemon {
     const { observer } = telemetry;
     this.log = log;
     this.#dialler = new Dialler({ config, clock, observer });
-    this.#exchange = new Exchange(config, { clock, observer, log, dialler: this.#dialler });
     this.#budget = new BufferBudget(config.limits.bufferBudget);
+    this.#exchange = new Exchange(config, { clock, observer, log, dialler: this.#dialler, budget: this.#budget });
     const parts = { upstream: this.#exchange, observer, clock, budget: this.#budget, limits: () => this.config.limits };
     this.#listeners = new Listeners(parts, this.#controls(), log);
     this.#watch.during(() => config.files);
@@ -63,7 +63,7 @@ export class Daemon {
     const config = withinDescriptors(options.load({ reloading: false }), descriptorLimit());
     const log = createLogger(config.log.level, options.logTo);
     let daemon: Daemon | undefined;
-    const pools = () => (daemon ? daemon.#exchange.pool.status() : poolsStatus([], 0));
+    const pools = () => (daemon ? daemon.#exchange.status() : poolsStatus([], 0));
     daemon = new Daemon(config, options, log, await startTelemetry({ config, log, clock, version: VERSION, pools }));
     try {
       await daemon.#listeners.open(config.listen);
@@ -170,7 +170,7 @@ export class Daemon {
     const exchange = this.#exchange;
     return {
       isReady: () => this.#state === 'ready',
-      pools: () => exchange.pool.status(),
+      pools: () => exchange.status(),
       metricsText: () => this.telemetry.metricsText(),
       reload: () => this.reload(),
       warm: (origin, connections) => exchange.open(origin, connections),

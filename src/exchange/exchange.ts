@@ -1,10 +1,12 @@
 import { accessVerdict } from '../config/access-rules.js';
 import type { Config } from '../config/config.js';
 import type { Dialler } from '../dial/dialler.js';
+import type { BufferBudget } from '../model/buffer-budget.js';
 import type { Observer } from '../model/events.js';
 import { Failure } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import { type Origin, parseOrigin } from '../model/origin.js';
+import type { PoolsStatus } from '../model/pool-status.js';
 import { refuse, type Step, type Upstream, type WarmOptions } from '../model/step.js';
 import { Pool } from '../pool/pool.js';
 import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports/target.js';
@@ -15,6 +17,7 @@ import { refusalIn } from './access/access.js';
 import { identifyStep } from './access/identify.js';
 import { Tokens } from './access/tokens.js';
 import { LaneChooser } from './attempt/lanes.js';
+import { callersStatus } from './callers-status.js';
 import { optionsFault } from './check-options.js';
 import { Jars } from './cookies/jars.js';
 import type { ChainParts, OriginChain } from './origin-chain.js';
@@ -26,6 +29,7 @@ export interface ExchangeParts {
   readonly observer: Observer;
   readonly log: Log;
   readonly dialler: Dialler;
+  readonly budget: BufferBudget;
 }
 
 /** All that a reload replaces. */
@@ -47,7 +51,7 @@ export class Exchange implements Upstream {
     config: Config,
     private readonly parts: ExchangeParts,
   ) {
-    const { clock, observer, dialler } = parts;
+    const { clock, observer, dialler, budget } = parts;
     const limits = () => this.#current.config.limits;
     const currentChain = (origin: Origin): OriginChain => this.#current.chains.exactly(origin);
     this.#poolTimer = new Deadline(clock, { onDeadline: () => this.pool.maintain() });
@@ -62,7 +66,14 @@ export class Exchange implements Upstream {
       jars: new Jars(clock, limits),
       lanes: new LaneChooser((origin, laneKey) => this.pool.drain(origin, laneKey)),
       currentChain,
-      contextFor: (origin) => ({ origin, clock, observer, limits, settings: () => currentChain(origin).settings }),
+      contextFor: (origin) => ({
+        origin,
+        clock,
+        observer,
+        budget,
+        limits,
+        settings: () => currentChain(origin).settings,
+      }),
     };
     this.#current = this.#build(config);
   }
@@ -92,6 +103,11 @@ export class Exchange implements Upstream {
 
   locate(origin: Origin): OriginChain {
     return this.#current.chains.locate(origin);
+  }
+
+  /** The body of `GET /v1/pools`. */
+  status(): PoolsStatus {
+    return { ...this.pool.status(), callers: callersStatus(this.pool.heldByCaller, this.parts.budget.heldByCaller) };
   }
 
   startWarming(): void {

@@ -3,6 +3,8 @@ export class CallerConnection {
   static #count = 0;
   readonly id = ++CallerConnection.#count;
   readonly caller: Caller;
+  /** The name that the last valid token on it gave, else that of `caller`. */
+  callerName: string;
   #closeListeners: (() => void)[] | undefined = [];
 
   /** A Unix socket has no `address`. */
@@ -11,6 +13,7 @@ export class CallerConnection {
     readonly port?: number,
   ) {
     this.caller = { name: address ?? `unix:${this.id}`, hasToken: false, connection: this };
+    this.callerName = this.caller.name;
   }
 
   onClose(listener: () => void): void {

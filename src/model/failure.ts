@@ -45,6 +45,8 @@ export class Failure {
     readonly type: FailureType,
     readonly detail: string,
     status?: number,
+    /** When it is worth asking again, where the daemon knows. */
+    readonly retryAfterMs?: number,
   ) {
     this.status = status ?? STATUS_OF[type];
   }

@@ -64,8 +64,18 @@ export interface OriginStatus extends PoolCounts {
   closed: Partial<Record<CloseReason, number>>;
 }
 
+export interface CallerStatus {
+  /** A token's name, else an address. */
+  caller: string;
+  /** Connections, or HTTP/2 streams, that its requests hold. */
+  connections: number;
+  /** What it holds of `limits.bufferBudget`. */
+  bytes: number;
+}
+
 /** The body of `GET /v1/pools`. */
 export interface PoolsStatus {
   total: PoolCounts;
   pools: OriginStatus[];
+  callers: CallerStatus[];
 }

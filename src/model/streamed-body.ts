@@ -22,6 +22,7 @@ export class StreamedBody implements RequestBody {
   #delivered = 0;
   #received = 0;
   #charged = 0;
+  readonly #chargedTo: string;
   #keeping: boolean;
   #trailers: Fields | undefined;
   #sink: BodySink | undefined;
@@ -34,7 +35,9 @@ export class StreamedBody implements RequestBody {
     private readonly source: BodySource,
     private readonly replayBytes: number,
     private readonly budget: BufferBudget,
+    callerName: string,
   ) {
+    this.#chargedTo = callerName;
     this.#keeping = length === undefined || length <= replayBytes;
   }
 
@@ -48,7 +51,8 @@ export class StreamedBody implements RequestBody {
     this.#received += chunk.length;
     if (this.#keeping) {
       const cost = chunk.length + PIECE_OVERHEAD_BYTES;
-      if (this.#received <= this.replayBytes && this.budget.take(cost, BUDGET_SHARE)) this.#charged += cost;
+      if (this.#received <= this.replayBytes && this.budget.take(this.#chargedTo, cost, BUDGET_SHARE))
+        this.#charged += cost;
       else this.release();
     }
     for (let at = 0; at < chunk.length; at += MAX_PIECE_BYTES)
@@ -64,7 +68,7 @@ export class StreamedBody implements RequestBody {
   /** Gives up the copy. The attempt under way still gets every byte. */
   release(): void {
     this.#keeping = false;
-    this.budget.giveBack(this.#charged);
+    this.budget.giveBack(this.#chargedTo, this.#charged);
     this.#charged = 0;
     this.#dropDelivered();
   }

@@ -75,7 +75,7 @@ export class Admission<C extends PoolConnection> {
     const { state } = this;
     state.waiters.settleWithLease(waiter);
     const warm = pooled.serial <= waiter.serial;
-    const lease = new ConnectionLease(state, this.events, pooled, warm, state.now - waiter.arrivedAt);
+    const lease = new ConnectionLease(state, this.events, pooled, waiter.caller, warm, state.now - waiter.arrivedAt);
     state.work.defer(() => (waiter.state === CANCELLED ? lease.release('unanswered') : waiter.request.onLease(lease)));
   }
 

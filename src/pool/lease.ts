@@ -18,6 +18,7 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     private readonly state: PoolState<C>,
     private readonly events: PoolEvents<C>,
     private readonly pooled: PooledConnection<C>,
+    readonly caller: string,
     readonly warm: boolean,
     readonly waitedMs: number,
   ) {
@@ -28,7 +29,7 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     this.#before = { provenAt, usage, idleMs: pooled.leases === 0 ? now - pooled.quietSince : 0, at: now };
     this.#generation = lane.origin.backoff.generation;
 
-    connections.countLease(pooled, warm, this.savedMs);
+    connections.countLease(pooled, caller, warm, this.savedMs);
     pooled.noteLease();
     lane.warming.noteDemand(lane.leased, now);
     if (pooled.served >= lane.origin.policy.maxRequests) connections.retire(pooled, 'max_requests');
@@ -73,7 +74,7 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     const { pooled } = this;
     const { lane } = pooled;
     const { now, connections, work } = this.state;
-    connections.countRelease(pooled);
+    connections.countRelease(pooled, this.caller);
     if (outcome === 'answered') lane.dialBackoff.noteSuccess(pooled.dialledAt);
     if (pooled.isClosed) return;
     pooled.noteRelease(outcome, now);

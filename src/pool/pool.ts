@@ -128,6 +128,10 @@ export class Pool<C extends PoolConnection> {
     return poolsStatus(this.#registry.origins.values(), this.#state.host.clock.now());
   }
 
+  get heldByCaller(): ReadonlyMap<string, number> {
+    return this.#state.connections.leasesByCaller;
+  }
+
   stopWarming(): void {
     this.#maintenance.stopWarming();
   }

@@ -47,5 +47,5 @@ export function poolsStatus<C extends PoolConnection>(origins: Iterable<OriginPo
   const keys = Object.keys(total) as (keyof PoolCounts)[];
   const pools = Array.from(origins, (origin) => originStatus(origin, now));
   for (const pool of pools) for (const key of keys) total[key] += pool[key];
-  return { total, pools };
+  return { total, pools, callers: [] };
 }

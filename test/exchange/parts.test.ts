@@ -88,6 +88,7 @@ test('a streamed body gives each attempt every byte in order, or says that it ca
       { pause: () => set({ flowing: false }), resume: () => set({ flowing: true }) },
       replayBytes,
       budget,
+      'caller',
     );
     const sink = { onBodyData: (chunk) => !set({ got: state.got + chunk }).holding, onBodyEnd: () => state.ended++ };
     body.attach(sink);

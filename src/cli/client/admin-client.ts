@@ -18,8 +18,8 @@ export function adminEndpoint(admin: string): http.RequestOptions | undefined {
 
 function parsePools(body: string): PoolsStatus | undefined {
   try {
-    const { total, pools } = JSON.parse(body) as Partial<PoolsStatus>;
-    return total && Array.isArray(pools) ? { total, pools } : undefined;
+    const { total, pools, callers = [] } = JSON.parse(body) as Partial<PoolsStatus>;
+    return total && Array.isArray(pools) ? { total, pools, callers } : undefined;
   } catch {
     return undefined;
   }

@@ -8,6 +8,7 @@ import type { Tokens } from './tokens.js';
 function proceed(request: Request, handler: Handler, name: string | Failure, next: Step) {
   if (name instanceof Failure) return refuse(handler, name);
   request.state.observer.identified(name);
+  request.caller.connection.callerName = name;
   return next({ ...request, token: undefined, caller: { ...request.caller, name, hasToken: true } }, handler);
 }
 

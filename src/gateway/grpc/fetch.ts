@@ -14,6 +14,7 @@ const MAX_PIECES = 4096;
 export class FetchRpc extends UnaryRpc implements Handler {
   #pieces: Buffer[] = [];
   #charged = 0;
+  readonly #chargedTo = this.context.caller.connection.callerName;
   #expectsBody = true;
 
   protected run(bytes: Buffer): void {
@@ -53,7 +54,7 @@ export class FetchRpc extends UnaryRpc implements Handler {
 
   override onCancel(): void {
     super.onCancel();
-    this.parts.budget.giveBack(this.#charged);
+    this.parts.budget.giveBack(this.#chargedTo, this.#charged);
     this.#charged = 0;
   }
 
@@ -66,7 +67,7 @@ export class FetchRpc extends UnaryRpc implements Handler {
   }
 
   #charge(bytes: number, type: FailureType): boolean {
-    if (!this.parts.budget.take(bytes)) {
+    if (!this.parts.budget.take(this.#chargedTo, bytes)) {
       this.onFailure(new Failure(type, "The daemon's buffers are full. Use Stream, or raise limits.bufferBudget."));
       return false;
     }

@@ -99,6 +99,7 @@ export class StreamRpc extends Rpc implements Handler {
       length === undefined ? undefined : Number(length),
       announcesTrailers,
       this.parts,
+      this.context.caller.connection.callerName,
       () => this.#read(),
     );
     this.#upload = upload;

@@ -19,6 +19,7 @@ export class StreamedUpload implements BodySource {
     private readonly announced: number | undefined,
     announcesTrailers: boolean,
     private readonly parts: GatewayParts,
+    callerName: string,
     private readonly read: () => void,
   ) {
     this.body = new StreamedBody(
@@ -26,6 +27,7 @@ export class StreamedUpload implements BodySource {
       this,
       parts.limits().replayBytes,
       parts.budget,
+      callerName,
     );
   }
 

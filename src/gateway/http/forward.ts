@@ -69,7 +69,9 @@ export class Forward implements Handler {
     }
     this.#timing = head.options.timing === true;
     if (head.body !== 'none')
-      this.#upload = new Upload(incoming, this.response, head, host.parts, (fault) => this.fail(fault));
+      this.#upload = new Upload(incoming, this.response, head, host.parts, host.connection.callerName, (fault) =>
+        this.fail(fault),
+      );
     this.#request = {
       method: incoming.method ?? '',
       origin: head.location.origin,

@@ -21,10 +21,11 @@ export class Upload implements BodySource {
     private readonly response: ServerResponse,
     private readonly head: RequestHead,
     private readonly parts: GatewayParts,
+    callerName: string,
     private readonly onFault: (fault: Failure) => void,
   ) {
     const length = typeof head.body === 'number' ? head.body : undefined;
-    this.body = new StreamedBody(length, this, parts.limits().replayBytes, parts.budget);
+    this.body = new StreamedBody(length, this, parts.limits().replayBytes, parts.budget, callerName);
     // A caller's leaving shows only once all that it sent before has been read.
     if (this.body.takesMoreUnasked && !head.expectsContinue) this.resume();
     else this.pause();

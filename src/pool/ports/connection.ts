@@ -1,7 +1,10 @@
 import type { CloseReason } from '../../model/pool-status.js';
 
-/** `exercised` means that a request was made, which restarts the origin's idle timer. */
-export type Validation = 'alive' | 'exercised' | 'dead';
+/**
+ * `exercised` means that a request was made, which restarts the origin's idle timer. `unknown` means that the connection
+ * could not be asked, so it stays in use and teaches nothing.
+ */
+export type Validation = 'alive' | 'exercised' | 'unknown' | 'dead';
 
 export interface PoolConnection {
   /** Whether leases may overlap. */

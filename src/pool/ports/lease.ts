@@ -24,6 +24,7 @@ export interface Lease<C> {
   readonly warm: boolean;
   readonly waitedMs: number;
   readonly savedMs: number;
+  readonly caller: string;
   release(outcome: LeaseOutcome): void;
   /** The connection was already dead, so those idle for as long probably are. */
   reportStale(sawClose: boolean): void;

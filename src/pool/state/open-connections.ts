@@ -1,5 +1,6 @@
 import type { CloseReason } from '../../model/pool-status.js';
 import { LinkedList } from '../../runtime/linked-list.js';
+import { Tally } from '../../runtime/tally.js';
 import type { PoolConnection } from '../ports/connection.js';
 import type { PendingConnections } from './pending-connections.js';
 import { PooledConnection } from './pooled-connection.js';
@@ -10,6 +11,7 @@ import type { Worklist } from './worklist.js';
 /** Owns every open connection's state, its count of leases, and the lists that hold it. It decides nothing. */
 export class OpenConnections<C extends PoolConnection> {
   readonly #idle = new LinkedList<PooledConnection<C>>();
+  readonly #leasesByCaller = new Tally<string>();
   #serial = 0;
 
   constructor(
@@ -21,6 +23,10 @@ export class OpenConnections<C extends PoolConnection> {
   /** The idle connections of all origins. The one that has been idle longest comes first. */
   get idle(): Pick<LinkedList<PooledConnection<C>>, 'first' | 'size'> {
     return this.#idle;
+  }
+
+  get leasesByCaller(): ReadonlyMap<string, number> {
+    return this.#leasesByCaller;
   }
 
   /** The serial number of the newest connection. */
@@ -55,20 +61,22 @@ export class OpenConnections<C extends PoolConnection> {
     }
   }
 
-  countLease(pooled: PooledConnection<C>, warm: boolean, savedMs: number): void {
+  countLease(pooled: PooledConnection<C>, caller: string, warm: boolean, savedMs: number): void {
     const { lane } = pooled;
     const { origin } = lane;
     if (pooled.leases++ === 0) lane.leased++;
     pooled.served++;
     origin.leases++;
+    this.#leasesByCaller.add(caller, 1);
     origin.requests++;
     origin.savedMs += savedMs;
     if (warm) origin.warmRequests++;
   }
 
-  countRelease(pooled: PooledConnection<C>): void {
+  countRelease(pooled: PooledConnection<C>, caller: string): void {
     const { lane } = pooled;
     lane.origin.leases--;
+    this.#leasesByCaller.add(caller, -1);
     if (--pooled.leases === 0 && !pooled.isClosed) lane.leased--;
     this.work.markForService(lane.origin);
   }

@@ -93,10 +93,10 @@ export class PooledConnection<C extends PoolConnection> {
     this.#validationsSinceUse++;
   }
 
-  noteValidated(result: 'alive' | 'exercised', now: number): void {
+  noteValidated(result: 'alive' | 'unknown' | 'exercised', now: number): void {
     this.provenAt = now;
     this.isSuspect = false;
-    if (result === 'alive') return;
+    if (result !== 'exercised') return;
     this.quietSince = now;
     this.usage = 'used';
   }

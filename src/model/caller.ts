@@ -1,10 +1,16 @@
+/** Told when a connection's first running request begins, when its last one ends, and when its caller's name changes. */
+export interface ConnectionWatcher {
+  onChange(connection: CallerConnection): void;
+}
+
 /** One connection from a program to a gateway. */
 export class CallerConnection {
   static #count = 0;
   readonly id = ++CallerConnection.#count;
   readonly caller: Caller;
-  /** The name that the last valid token on it gave, else that of `caller`. */
-  callerName: string;
+  watcher: ConnectionWatcher | undefined;
+  #callerName: string;
+  #requests = 0;
   #closeListeners: (() => void)[] | undefined = [];
 
   /** A Unix socket has no `address`. */
@@ -13,7 +19,32 @@ export class CallerConnection {
     readonly port?: number,
   ) {
     this.caller = { name: address ?? `unix:${this.id}`, hasToken: false, connection: this };
-    this.callerName = this.caller.name;
+    this.#callerName = this.caller.name;
+  }
+
+  /** The name that the last valid token on it gave, else that of `caller`. */
+  get callerName(): string {
+    return this.#callerName;
+  }
+
+  set callerName(name: string) {
+    if (name === this.#callerName) return;
+    this.#callerName = name;
+    this.watcher?.onChange(this);
+  }
+
+  /** An idle connection may be closed to make room for another caller's. */
+  get isIdle(): boolean {
+    return this.#requests === 0;
+  }
+
+  /** A gateway calls this for each request, and `endRequest` exactly once when that request is over. */
+  beginRequest(): void {
+    if (this.#requests++ === 0) this.watcher?.onChange(this);
+  }
+
+  endRequest(): void {
+    if (--this.#requests === 0) this.watcher?.onChange(this);
   }
 
   onClose(listener: () => void): void {

@@ -1,13 +1,24 @@
-import { accessVerdict } from '../config/access-rules.js';
+import { accessVerdict, tunnelVerdict } from '../config/access-rules.js';
 import type { Config } from '../config/config.js';
+import { resolveOrigin } from '../config/match.js';
 import type { Dialler } from '../dial/dialler.js';
 import type { BufferBudget } from '../model/buffer-budget.js';
+import type { Caller } from '../model/caller.js';
 import type { Observer } from '../model/events.js';
 import { Failure } from '../model/failure.js';
 import type { Log } from '../model/log.js';
-import { type Origin, parseOrigin } from '../model/origin.js';
+import { makeOrigin, type Origin, parseOrigin } from '../model/origin.js';
 import type { PoolsStatus } from '../model/pool-status.js';
-import { refuse, type Step, type Upstream, type WarmOptions } from '../model/step.js';
+import {
+  type AdmittedTunnel,
+  type Judged,
+  refuse,
+  type Step,
+  type TunnelRequest,
+  type Upstream,
+  type WarmOptions,
+  whenJudged,
+} from '../model/step.js';
 import { Pool } from '../pool/pool.js';
 import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports/target.js';
 import type { Clock } from '../runtime/clock.js';
@@ -79,6 +90,35 @@ export class Exchange implements Upstream {
   }
 
   readonly send: Step = (request, handler) => this.#current.send(request, handler);
+
+  identify(token: string | undefined, caller: Caller): Judged<Caller> {
+    const { tokens } = this.#current;
+    if (!tokens.areRequired) return caller;
+    return whenJudged(tokens.nameOf(token), (name) => {
+      caller.connection.callerName = name;
+      return { name, hasToken: true, connection: caller.connection };
+    });
+  }
+
+  admitTunnel({ origin, caller, token }: TunnelRequest): Judged<AdmittedTunnel> {
+    return whenJudged(this.identify(token, caller), (known) => {
+      const { config } = this.#current;
+      const secure = resolveOrigin(config, makeOrigin('https', origin.lookupName, origin.port));
+      const clear = resolveOrigin(config, makeOrigin('http', origin.lookupName, origin.port));
+      return (
+        refusalIn(tunnelVerdict(config, origin, known.name)) ?? {
+          caller: known,
+          terminateTls: accessVerdict(config, secure, known.name).allowed,
+          upgradesToTls: clear.origin.scheme === 'https',
+        }
+      );
+    });
+  }
+
+  /** False until a daemon that starts with `access.kubernetes` has the cluster's keys. */
+  get isReady(): boolean {
+    return this.#current.tokens.isReady;
+  }
 
   async warm({ origin, connections, caller, token }: WarmOptions): Promise<number | Failure> {
     const { tokens } = this.#current;

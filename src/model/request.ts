@@ -39,7 +39,7 @@ export interface Request {
   readonly origin: Origin;
   /** Path and query, byte for byte. */
   readonly target: string;
-  /** Valid end-to-end fields. The transport writes `Host`, and sets `Content-Length` from `body`. */
+  /** Valid end-to-end fields. A `Host` among them goes as written; otherwise the transport writes one. It sets `Content-Length` from `body`. */
   readonly fields: Fields;
   readonly body: RequestBody | undefined;
   /** The protocols of an `Upgrade` request. */

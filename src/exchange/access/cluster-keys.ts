@@ -40,6 +40,10 @@ export class ClusterKeys {
     private readonly log: Log,
   ) {}
 
+  get areKnown(): boolean {
+    return this.#keys !== undefined;
+  }
+
   async current(): Promise<KeySet | undefined> {
     if (!this.#keys) return this.refreshed();
     if (this.clock.now() - this.#keys.fetchedAt > REFRESH_MS) void this.refreshed();

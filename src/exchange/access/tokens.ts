@@ -38,6 +38,10 @@ export class Tokens {
     void this.#cluster?.keys.current();
   }
 
+  get isReady(): boolean {
+    return this.#cluster?.keys.areKnown ?? true;
+  }
+
   /** Only a service-account token not seen lately takes a promise. */
   nameOf(token: string | undefined): string | Failure | Promise<string | Failure> {
     if (!token) return NO_TOKEN;

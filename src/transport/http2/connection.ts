@@ -2,7 +2,7 @@ import { type ClientHttp2Session, connect } from 'node:http2';
 import type { WireRequest } from '../../codec/message.js';
 import type { DialledSocket } from '../../dial/dialler.js';
 import { socketFailure } from '../../dial/socket/socket-failure.js';
-import { badRequest, codeOf, Failure } from '../../model/failure.js';
+import { codeOf, Failure } from '../../model/failure.js';
 import type { CloseReason } from '../../model/pool-status.js';
 import type { Validation } from '../../pool/ports/connection.js';
 import type { Lease } from '../../pool/ports/lease.js';
@@ -11,6 +11,7 @@ import { ResetWatch } from '../../runtime/reset-watch.js';
 import { BaseConnection } from '../wire/base-connection.js';
 import type { Connection, WireListener, WireStream } from '../wire/connection.js';
 import type { ConnectionContext } from '../wire/connection-context.js';
+import { Http1Required } from '../wire/declined.js';
 import { requestHeaders } from './headers.js';
 import { Http2Stream, type StreamHost } from './stream.js';
 
@@ -88,9 +89,7 @@ export class Http2Connection extends BaseConnection implements Connection, Strea
       if (!callersFault) this.events.retire('goaway');
       lease.release('unanswered');
       if (!callersFault) return this.terminated('before the request was written');
-      return badRequest(
-        `${this.context.origin.text} speaks HTTP/2, which cannot carry this request: ${error.message}.`,
-      );
+      return Http1Required.byRequest(this.context.origin.text, error.message);
     }
   }
 

@@ -7,10 +7,11 @@ import { endToEndTrailers } from '../../model/hop-by-hop.js';
 import type { Lease, LeaseOutcome } from '../../pool/ports/lease.js';
 import type { Connection, WireListener, WireStream } from '../wire/connection.js';
 import type { ConnectionContext } from '../wire/connection-context.js';
+import { Http1Required, Unprocessed } from '../wire/declined.js';
 import { UploadIdleTimer } from '../wire/upload-idle-timer.js';
 import { receivedFields, toHeaders } from './headers.js';
 
-const { NGHTTP2_CANCEL, NGHTTP2_REFUSED_STREAM } = constants;
+const { NGHTTP2_CANCEL, NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_REFUSED_STREAM } = constants;
 
 /** The connection, as one of its streams sees it. */
 export interface StreamHost {
@@ -165,8 +166,10 @@ export class Http2Stream implements WireStream {
         new Failure('http_response_incomplete', `${text} ended the stream before the response was complete.`),
         'response-started',
       );
+    } else if (stream.rstCode === NGHTTP2_HTTP_1_1_REQUIRED && host.goawayCode === undefined) {
+      this.fail(Http1Required.byOrigin(text), 'not-sent');
     } else if (wasRefused || (stream.id ?? Infinity) > host.lastStreamId) {
-      this.fail(new Failure('connection_terminated', `${text} refused the stream unprocessed.`), 'not-sent');
+      this.fail(new Unprocessed(text), 'not-sent');
     } else if (host.loss) this.fail(host.loss, 'maybe-sent');
     else
       this.fail(

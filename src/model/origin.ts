@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { BoundedMap } from '../runtime/bounded-map.js';
 import { badRequest, Failure } from './failure.js';
+import { toFieldBytes } from './fields.js';
 
 export type Scheme = 'http' | 'https';
 
@@ -30,10 +31,14 @@ const ABSOLUTE_URL = /^(https?):\/\/([^/?#]*)/i;
 const AUTHORITY = /^(\[[0-9a-f:.]+\]|[^\s:@[\]\\%/?#]+)(:\d{0,5})?$/i;
 const HOST_NAME = /^[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*\.?$/;
 const NOT_TARGET_TEXT = /[^\x21-\x7e\x80-\xff]/;
+const NON_ASCII = /[\x80-\uffff]/;
 
 const parsedOrigins = new BoundedMap<string, Origin>(8192);
 
 export const bracketed = (host: string): string => (host.includes(':') ? `[${host}]` : host);
+
+export const percentEncode = (byte: string): string =>
+  `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
 
 export function makeOrigin(scheme: Scheme, lookupName: string, port: number): Origin {
   const authority = port === DEFAULT_PORT[scheme] ? bracketed(lookupName) : `${bracketed(lookupName)}:${port}`;
@@ -74,6 +79,13 @@ export function parseUrl(url: string): Location | Failure {
     return badRequest(`The URL for ${origin.text} holds a space, control or non-ASCII character; percent-encode it.`);
   }
   return { origin, target: rest.startsWith('/') ? rest : `/${rest}` };
+}
+
+/** Reads a URL that is text rather than bytes. Its host becomes punycode, and the rest percent-encoded UTF-8. */
+export function parseUnicodeUrl(url: string): Location | Failure {
+  if (!NON_ASCII.test(url)) return parseUrl(url);
+  const pathAt = ABSOLUTE_URL.exec(url)?.[0].length ?? 0;
+  return parseUrl(url.slice(0, pathAt) + toFieldBytes(url.slice(pathAt)).replace(/[\x80-\xff]/g, percentEncode));
 }
 
 /** Reads a URL that names an origin and nothing more. */

@@ -1,9 +1,7 @@
 import { Failure } from './failure.js';
-import { type Location, parseUrl } from './origin.js';
+import { type Location, parseUrl, percentEncode } from './origin.js';
 
 const HAS_SCHEME = /^[a-z][a-z0-9+.-]*:/i;
-
-const percentEncode = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
 
 function splitQuery(target: string): [path: string, query: string] {
   const at = target.indexOf('?');

@@ -35,6 +35,8 @@ export interface CallStart {
   readonly method: string;
   readonly url: string;
   readonly httpVersion: string;
+  /** For a request inside a tunnel that the daemon serves: the CONNECT's origin, `https` where TLS ended here. */
+  readonly tunnelOrigin?: Origin | undefined;
   /** The caller's HTTP fields or gRPC metadata, for trace context. */
   readonly fields: Fields;
   readonly connection: CallerConnection;
@@ -80,6 +82,41 @@ export interface CallObserver {
   ended(end: CallEnd): void;
 }
 
+/** What was wrong with a response that the daemon mended rather than refused. */
+export type Repair =
+  | 'status_line'
+  | 'field_name'
+  | 'field_value'
+  | 'bare_line_feed'
+  | 'content_length'
+  | 'transfer_coding'
+  | 'length_beside_chunked'
+  | 'chunk_framing'
+  | 'gzip_ending'
+  | 'http_1_1_required';
+
+/** What became of a CONNECT's bytes. */
+export const TUNNEL_MODES = ['terminated', 'clear_text', 'opaque'] as const;
+
+export type TunnelMode = (typeof TUNNEL_MODES)[number];
+
+/** `refused` is an alert about the certificate, and `closed` a bare close after it was shown, which often means the same. */
+export const HANDSHAKE_RESULTS = ['completed', 'resumed', 'refused', 'closed', 'timed_out', 'shed', 'failed'] as const;
+
+export type HandshakeResult = (typeof HANDSHAKE_RESULTS)[number];
+
+/** One TLS handshake between a caller and the daemon. */
+export interface CallerHandshake {
+  readonly result: HandshakeResult;
+  readonly connection: CallerConnection;
+  /** The CONNECT's host. */
+  readonly host: string;
+  /** The error's code, such as `ERR_SSL_TLSV1_ALERT_UNKNOWN_CA`, and never its message. */
+  readonly code?: string | undefined;
+}
+
+export type BreakerState = 'closed' | 'open' | 'half_open';
+
 /** All that the core tells telemetry. */
 export interface Observer {
   callStarted(call: CallStart): CallObserver;
@@ -87,4 +124,18 @@ export interface Observer {
   dialled(dial: DialReport, failure: Failure | undefined): void;
   connectionClosed(dial: DialReport, protocol: Protocol, reason: CloseReason): void;
   reloaded(succeeded: boolean): void;
+  responseRepaired(origin: Origin, repair: Repair): void;
+  /** Once for each CONNECT, when it is settled how its bytes are treated. */
+  tunnelServed(mode: TunnelMode): void;
+  callerHandshake(handshake: CallerHandshake): void;
+  certificateIssued(): void;
+  /** When the CA in use expires, in milliseconds since the epoch; undefined once there is none. */
+  caChanged(notAfterMs: number | undefined): void;
+  /** A request was refused because the cluster's keys, which its token needs, are not to be had. */
+  tokenUnjudged(): void;
+  /** An attempt waited for its turn, whether or not it got one. Not called where there was no wait. */
+  rateLimitWaited(origin: Origin, waitedMs: number): void;
+  breakerChanged(origin: Origin, state: BreakerState): void;
+  /** An exception that is the daemon's own fault. */
+  internalError(error: unknown): void;
 }

@@ -10,8 +10,11 @@ import type { Sdk, SdkParts } from './export/sdk.js';
 import type { Logger } from './logger.js';
 import { RepeatLog } from './logs/repeats.js';
 import { Metrics } from './metrics/metrics.js';
+import { processMetrics } from './metrics/process-metrics.js';
 import { prometheusText } from './metrics/prometheus.js';
-import { createObserver } from './observer.js';
+import { byDefinition } from './metrics/series.js';
+import { TelemetryObserver } from './observer.js';
+import { silentSinks } from './silent-sinks.js';
 import type { Sinks } from './sinks.js';
 import { NO_PROPAGATOR, type Propagator, w3cPropagator } from './tracing/propagator.js';
 import { RequestSpans } from './tracing/request-spans.js';
@@ -29,6 +32,8 @@ export interface TelemetryParts {
 
 export interface Telemetry {
   readonly observer: Observer;
+  /** Another observer, which runs the same code as `observer`, but whose metrics, spans and logs go nowhere. */
+  silentObserver(): Observer;
   /** The body of `/metrics`. */
   metricsText(): string | Promise<string>;
   reconfigure(config: Config): void;
@@ -71,11 +76,12 @@ function flush(sdk: Sdk, log: Log): Promise<void> {
 
 export async function startTelemetry({ config, log, clock, version, pools }: TelemetryParts): Promise<Telemetry> {
   const methods = new KnownMethods(listVariable('OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS'));
-  const metrics = new Metrics({ methods, clock, version, pools });
+  const metrics = new Metrics(methods, clock);
+  const readProcess = processMetrics(version);
   const repeats = new RepeatLog(log);
   const namedFormats = listVariable('OTEL_PROPAGATORS');
   const formats = namedFormats.length > 0 ? namedFormats : W3C_FORMATS;
-  const snapshot = () => metrics.collect();
+  const snapshot = () => byDefinition([...metrics.collect(pools()), ...readProcess()]);
   const sdk = await loadSdk({ exporters: namedExporters(log), log, repeats, clock, version, snapshot }, formats);
   const spans = sdk?.tracer && new RequestSpans(sdk.tracer, methods);
   const propagator = propagatorFor(formats, sdk);
@@ -87,7 +93,8 @@ export async function startTelemetry({ config, log, clock, version, pools }: Tel
   };
   reconfigure(config);
   return {
-    observer: createObserver(sinks),
+    observer: new TelemetryObserver(sinks),
+    silentObserver: () => new TelemetryObserver(silentSinks(sinks, methods, sdk?.tracer)),
     metricsText: () => prometheusText(snapshot()),
     reconfigure,
     async shutdown() {

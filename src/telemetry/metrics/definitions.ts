@@ -1,7 +1,7 @@
 export interface Definition {
   readonly name: string;
   readonly kind: 'counter' | 'upDownCounter' | 'gauge' | 'histogram';
-  /** `s`, `By`, `1`, or what is counted in braces. */
+  /** `s`, `By`, what is counted in braces, or nothing. Never `1`, for which OTLP's readers add `_ratio` to a name. */
   readonly unit: string;
   readonly help: string;
   /** A histogram's inclusive upper bounds; empty for other kinds. */
@@ -12,6 +12,7 @@ const CONVENTIONAL_BOUNDS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.
 const FINE_BOUNDS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, ...CONVENTIONAL_BOUNDS];
 /** The conventional ones, and two that take in the default `timeToLive`. */
 const LIFETIME_BOUNDS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 3600];
+const WAIT_BOUNDS = [...CONVENTIONAL_BOUNDS, 30, 60];
 
 const histogram = (name: string, bounds: number[], help: string): Definition => ({
   name,
@@ -47,9 +48,18 @@ export const METRICS = {
   closed: counter('warmline.connections.closed', '{connection}', 'Connections closed, by reason.'),
   retries: counter('warmline.retries', '{retry}', 'Requests sent again, by cause.'),
   saved: counter('warmline.handshake.saved', 's', 'An estimate of the dial time that warm requests were spared.'),
+  repairs: counter('warmline.responses.repaired', '{repair}', 'Faults in responses that were mended, by kind.'),
+  rateLimitWait: histogram('warmline.rate_limit.wait.duration', WAIT_BOUNDS, 'Waits for a turn under rateLimit.'),
+  breakerChanges: counter('warmline.breaker.transitions', '{transition}', 'Changes of a breaker, by its new state.'),
+  tunnels: counter('warmline.tunnels.served', '{tunnel}', 'CONNECT tunnels, by how their bytes were treated.'),
+  handshakes: counter('warmline.caller.handshakes', '{handshake}', 'TLS handshakes with callers, by result.'),
+  issued: counter('warmline.certificates.issued', '{certificate}', 'Certificates issued for terminated tunnels.'),
+  caExpiry: gauge('warmline.ca.expiration.timestamp', 's', 'When the CA expires, in seconds since the epoch.'),
+  unjudged: counter('warmline.tokens.unjudged', '{request}', 'Requests refused as their token could not be judged.'),
+  internalErrors: counter('warmline.internal_errors', '{error}', 'Exceptions that were faults of the daemon.'),
   reloads: counter('warmline.config.reloads', '{reload}', 'Configuration reloads, by result.'),
-  lastReload: gauge('warmline.config.last_reload.successful', '1', '0 while the last reload stands refused, else 1.'),
-  build: gauge('warmline.build.info', '1', 'Always 1, labelled with the version.'),
+  lastReload: gauge('warmline.config.last_reload.successful', '', '0 while the last reload stands refused, else 1.'),
+  build: gauge('warmline.build.info', '', 'Always 1, labelled with the version.'),
   memory: upDownCounter('process.memory.usage', 'By', 'Resident memory.'),
   cpu: counter('process.cpu.time', 's', 'CPU time, by mode.'),
   uptime: gauge('process.uptime', 's', 'Time since the process started.'),

@@ -4,41 +4,30 @@ import type { Clock } from '../../runtime/clock.js';
 import type { KnownMethods } from '../attributes/methods.js';
 import { OTHER } from '../attributes/other.js';
 import { httpServerLabels, rpcServerLabels, rpcStatusOf, serverFailure } from '../attributes/outcome.js';
+import { DaemonMetrics } from './daemon-metrics.js';
 import { METRICS } from './definitions.js';
 import { NamedOrigins } from './named-origins.js';
 import { outcomeKey } from './outcome-key.js';
-import { processMetrics } from './process-metrics.js';
-import { byDefinition, Series, SeriesTable, type Snapshot } from './series.js';
+import { type Series, SeriesTable } from './series.js';
 
 const MAX_SERVER_OUTCOMES = 300;
 const MAX_LOOKUP_OUTCOMES = 200;
 
-interface MetricsParts {
-  methods: KnownMethods;
-  clock: Clock;
-  version: string;
-  pools(): PoolsStatus;
-}
-
 /** The one aggregation behind both `/metrics` and OTLP. */
 export class Metrics {
   readonly origins: NamedOrigins;
-  readonly #parts: MetricsParts;
+  readonly daemon = new DaemonMetrics();
   readonly #requests = new SeriesTable<number>(METRICS.serverDuration, MAX_SERVER_OUTCOMES);
   readonly #callsByMethod = new Map<string, SeriesTable<string>>();
   readonly #lookups = new SeriesTable<string>(METRICS.lookupDuration, MAX_LOOKUP_OUTCOMES, {
     'dns.question.name': OTHER,
   });
-  readonly #reloadsDone = new Series(METRICS.reloads, { 'warmline.reload.result': 'success' });
-  readonly #reloadsRefused = new Series(METRICS.reloads, { 'warmline.reload.result': 'failure' });
-  readonly #lastReload = new Series(METRICS.lastReload, {});
-  readonly #readProcess: () => Series[];
 
-  constructor(parts: MetricsParts) {
-    this.#parts = parts;
-    this.origins = new NamedOrigins(parts.methods);
-    this.#readProcess = processMetrics(parts.version);
-    this.#lastReload.value = 1;
+  constructor(
+    private readonly methods: KnownMethods,
+    private readonly clock: Clock,
+  ) {
+    this.origins = new NamedOrigins(methods);
   }
 
   callEnded({ rpcMethod, method }: CallStart, end: CallEnd, durationMs: number): void {
@@ -53,25 +42,17 @@ export class Metrics {
     series.recordMs(durationMs);
   }
 
-  reloaded(succeeded: boolean): void {
-    (succeeded ? this.#reloadsDone : this.#reloadsRefused).value++;
-    this.#lastReload.value = Number(succeeded);
-  }
-
-  collect(): Snapshot {
+  collect(status: PoolsStatus): Series[] {
     const tables = [this.#requests, ...this.#callsByMethod.values(), this.#lookups];
-    return byDefinition([
-      ...this.origins.collect(this.#parts.pools().pools, this.#parts.clock.now()),
+    return [
+      ...this.origins.collect(status.pools, this.clock.now()),
       ...tables.flatMap((table) => table.all()),
-      this.#reloadsDone,
-      this.#reloadsRefused,
-      this.#lastReload,
-      ...this.#readProcess(),
-    ]);
+      ...this.daemon.collect(),
+    ];
   }
 
   #requestSeries(method: string, end: CallEnd): Series {
-    const { methods } = this.#parts;
+    const { methods } = this;
     const key = outcomeKey(methods, method, end.status, serverFailure(end));
     return this.#requests.find(key) ?? this.#requests.add(key, httpServerLabels(methods.labelOf(method), end));
   }

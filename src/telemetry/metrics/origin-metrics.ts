@@ -1,4 +1,4 @@
-import type { LeaseFacts, RetryCause } from '../../model/events.js';
+import type { BreakerState, LeaseFacts, Repair, RetryCause } from '../../model/events.js';
 import type { Failure } from '../../model/failure.js';
 import { CLOSE_REASONS, type CloseReason, type OriginStatus } from '../../model/pool-status.js';
 import type { Protocol, ResponseHead } from '../../model/response.js';
@@ -25,6 +25,9 @@ export class OriginMetrics {
   readonly #lifetimes: SeriesTable<Protocol>;
   readonly #closes: SeriesTable<CloseReason>;
   readonly #retries: SeriesTable<RetryCause>;
+  readonly #repairs: SeriesTable<Repair>;
+  readonly #rateLimitWaits: SeriesTable<undefined>;
+  readonly #breakerChanges: SeriesTable<BreakerState>;
 
   constructor(labels: Labels, methods: KnownMethods) {
     const series = (definition: Definition, more?: Labels) => {
@@ -49,6 +52,9 @@ export class OriginMetrics {
     this.#lifetimes = new SeriesTable(METRICS.lifetime, MAX_OUTCOMES, labels);
     this.#closes = new SeriesTable(METRICS.closed, CLOSE_REASONS.length, labels);
     this.#retries = new SeriesTable(METRICS.retries, MAX_OUTCOMES, labels);
+    this.#repairs = new SeriesTable(METRICS.repairs, MAX_OUTCOMES, labels);
+    this.#rateLimitWaits = new SeriesTable(METRICS.rateLimitWait, 1, labels);
+    this.#breakerChanges = new SeriesTable(METRICS.breakerChanges, MAX_OUTCOMES, labels);
   }
 
   leased(lease: LeaseFacts): void {
@@ -77,15 +83,27 @@ export class OriginMetrics {
   }
 
   retried(cause: RetryCause): void {
-    (this.#retries.find(cause) ?? this.#retries.add(cause, { 'warmline.retry.cause': cause })).value++;
+    this.#retries.labelled('warmline.retry.cause', cause).value++;
+  }
+
+  repaired(repair: Repair): void {
+    this.#repairs.labelled('warmline.repair', repair).value++;
+  }
+
+  rateLimitWaited(waitedMs: number): void {
+    (this.#rateLimitWaits.find(undefined) ?? this.#rateLimitWaits.add(undefined, {})).recordMs(waitedMs);
+  }
+
+  breakerChanged(state: BreakerState): void {
+    this.#breakerChanges.labelled('warmline.breaker.state', state).value++;
   }
 
   dialled(durationMs: number, errorType: string | undefined): void {
-    (this.#dials.find(errorType) ?? this.#dials.add(errorType, { 'error.type': errorType })).recordMs(durationMs);
+    this.#dials.labelled('error.type', errorType).recordMs(durationMs);
   }
 
   closed(protocol: Protocol, reason: CloseReason, lifetimeMs: number): void {
-    (this.#closes.find(reason) ?? this.#closes.add(reason, { 'warmline.close.reason': reason })).value++;
+    this.#closes.labelled('warmline.close.reason', reason).value++;
     const lifetimes =
       this.#lifetimes.find(protocol) ??
       this.#lifetimes.add(protocol, { 'network.protocol.version': VERSION_OF[protocol] });
@@ -98,7 +116,16 @@ export class OriginMetrics {
       // A limit that is off is infinite, which neither wire format's integers can hold.
       series.value = pools.reduce((sum, pool) => sum + (Number.isFinite(pool[count]) ? pool[count] : 0), 0);
     }
-    const tables = [this.#attempts, this.#dials, this.#lifetimes, this.#closes, this.#retries];
+    const tables = [
+      this.#attempts,
+      this.#dials,
+      this.#lifetimes,
+      this.#closes,
+      this.#retries,
+      this.#repairs,
+      this.#rateLimitWaits,
+      this.#breakerChanges,
+    ];
     return [...this.#series, ...tables.flatMap((table) => table.all())];
   }
 }

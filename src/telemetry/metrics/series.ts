@@ -16,7 +16,9 @@ export class Series {
   constructor(
     readonly definition: Definition,
     readonly labels: Labels,
+    value = 0,
   ) {
+    this.value = value;
     this.buckets = definition.kind === 'histogram' ? [0, ...definition.bounds.map(() => 0)] : [];
   }
 
@@ -31,7 +33,7 @@ export class Series {
 }
 
 /** Series of one metric, found by a key that is cheaper to make than their labels. */
-export class SeriesTable<Key> {
+export class SeriesTable<Key extends Labels[string]> {
   readonly #byKey = new Map<Key, Series>();
   #overflow: Series | undefined;
 
@@ -52,6 +54,11 @@ export class SeriesTable<Key> {
     if (isFull) this.#overflow = series;
     else this.#byKey.set(key, series);
     return series;
+  }
+
+  /** The series whose one label of its own is `name`, with `key` for its value. */
+  labelled(name: string, key: Key): Series {
+    return this.find(key) ?? this.add(key, { [name]: key });
   }
 
   all(): Series[] {

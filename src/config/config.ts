@@ -4,7 +4,7 @@ import type { ParsedSettings } from './schema/origin-settings.js';
 import type { ProxyServer } from './schema/proxy.js';
 
 // Durations are milliseconds and sizes are bytes. `off` is Infinity for a limit or timeout, and 0 for `keepWarmFor`,
-// `socket.keepAlive`, `replayBytes` and `shutdown.delay`. Files are already read.
+// `anticipate`, `socket.keepAlive`, `reserve`, `replayBytes` and `shutdown.delay`. Files are already read.
 
 export type { HostPort, ListenAddress, OriginPattern } from './schema/addresses.js';
 export type { ProxyServer } from './schema/proxy.js';
@@ -20,7 +20,26 @@ export interface HeaderRules {
 export type Auth =
   { scheme: 'basic' | 'digest'; username: string; password: string } | { scheme: 'bearer'; token: string };
 
-export interface OriginSettings extends Omit<ParsedSettings, 'tls' | 'auth' | 'headers'> {
+export interface RateLimit {
+  requests: number;
+  per: number;
+  burst: number;
+  pauseOn429: boolean;
+}
+
+/** `maxPause` is never below `pause`. */
+export type Breaker = NonNullable<ParsedSettings['breaker']>;
+
+/** A certificate, followed by its chain, and its private key, as PEM text. */
+export interface KeyPair {
+  cert: string;
+  key: string;
+}
+
+export interface OriginSettings extends Omit<ParsedSettings, 'pool' | 'rateLimit' | 'tls' | 'auth' | 'headers'> {
+  /** A setting "is set" where the entry or `defaults` has it written, whatever its value. */
+  pool: ParsedSettings['pool'] & { keepWarmForIsSet: boolean; idleTimeoutIsSet: boolean };
+  rateLimit: RateLimit | undefined;
   /** `ca`, `cert` and `key` are PEM text. `serverName: off` is false: no SNI. */
   tls: Omit<ParsedSettings['tls'], `${string}File`> & Record<'ca' | 'cert' | 'key', string | undefined>;
   auth: Auth | undefined;
@@ -40,9 +59,14 @@ export interface Access extends Omit<NonNullable<ParsedFile['access']>, 'allow' 
   tokens: { caller: string; token: string }[];
 }
 
+/** `reserve` is a fraction. It is 0 on a daemon that is not shared and whose callers have no tokens. */
 export type Limits = ParsedFile['limits'];
 
 export interface Config extends Pick<ParsedFile, 'listen' | 'limits' | 'shutdown' | 'log' | 'warmFrom'> {
+  /** Nobody asked for `listen.terminate`, so finding its port taken is only worth a warning. */
+  terminateIsDefault: boolean;
+  /** Signs the certificates that callers see on `listen.terminate`. */
+  ca: KeyPair | undefined;
   dns: Omit<ParsedFile['dns'], 'hosts'> & { hosts: ReadonlyMap<string, string[]> };
   defaults: OriginSettings;
   origins: OriginEntry[];

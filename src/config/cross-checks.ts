@@ -3,6 +3,7 @@ import { credentialKeys } from './credentials.js';
 import type { Findings } from './findings.js';
 import { sharedGateway } from './listeners.js';
 import { covers, formatPattern } from './match.js';
+import { TLS_VERSIONS } from './schema/origin-settings.js';
 import type { KeyPath } from './schema/written.js';
 
 const SHORTEST_GOOD_TOKEN = 16;
@@ -10,11 +11,13 @@ const SHORTEST_GOOD_TOKEN = 16;
 /** Judges what no single setting shows. */
 export function crossCheck(config: Config, findings: Findings): void {
   checkAccess(config, findings);
+  checkTerminate(config, findings);
   checkDefaults(config, findings);
   for (const [i, entry] of config.origins.entries()) {
     const at = ['origins', i];
     // An inherited `minIdle` is simply held to the entry's own limit.
     if (entry.settings.pool.minIdle !== config.defaults.pool.minIdle) checkPool(config, entry.settings, at, findings);
+    checkTlsVersions(entry.settings, at, findings);
     checkMatch(config, entry, i, findings);
     checkCallers(config, entry, at, findings);
   }
@@ -44,9 +47,26 @@ function checkAccess({ listen, access }: Config, findings: Findings): void {
   }
 }
 
+function checkTerminate({ listen, shared, ca }: Config, findings: Findings): void {
+  if (!shared || ca || listen.terminate.length === 0) return;
+  findings.mistake(
+    ['listen', 'terminate'],
+    'a shared daemon makes no CA of its own; expected "ca: { certFile, keyFile }", which "warmline ca create DIR" writes',
+  );
+}
+
+function checkTlsVersions({ tls: { minVersion, maxVersion } }: OriginSettings, at: KeyPath, findings: Findings): void {
+  if (!maxVersion || TLS_VERSIONS.indexOf(maxVersion) >= TLS_VERSIONS.indexOf(minVersion)) return;
+  findings.mistake(
+    [...at, 'tls', 'maxVersion'],
+    `${maxVersion} is below tls.minVersion (${minVersion}); lower that too`,
+  );
+}
+
 function checkDefaults(config: Config, findings: Findings): void {
   const { defaults } = config;
   checkPool(config, defaults, ['defaults'], findings);
+  checkTlsVersions(defaults, ['defaults'], findings);
   for (const key of credentialKeys(defaults)) {
     const why = key[0] === 'headers' ? ' (a value from a file or a variable counts as one)' : '';
     findings.mistake(

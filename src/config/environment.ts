@@ -5,6 +5,7 @@ const OVERRIDES = [
   ['WARMLINE_LISTEN_HTTP', 'listen', 'http'],
   ['WARMLINE_LISTEN_GRPC', 'listen', 'grpc'],
   ['WARMLINE_LISTEN_ADMIN', 'listen', 'admin'],
+  ['WARMLINE_LISTEN_TERMINATE', 'listen', 'terminate'],
   ['WARMLINE_LOG_LEVEL', 'log', 'level'],
 ] as const;
 

@@ -16,6 +16,18 @@ export function overlay(defaults: OriginSettings, own: OriginSettings, written: 
       Object.assign(merged, { [key]: pickWritten(defaults[key], own[key], keys) });
     }
   }
+  merged.pool = {
+    ...merged.pool,
+    keepWarmForIsSet: defaults.pool.keepWarmForIsSet || own.pool.keepWarmForIsSet,
+    idleTimeoutIsSet: defaults.pool.idleTimeoutIsSet || own.pool.idleTimeoutIsSet,
+  };
+  if (defaults.rateLimit && own.rateLimit) {
+    merged.rateLimit = pickWritten(
+      defaults.rateLimit,
+      own.rateLimit,
+      isMapping(written.rateLimit) ? written.rateLimit : {},
+    );
+  }
   if (isMapping(written.headers)) {
     const { request, response } = written.headers;
     merged.headers = {
@@ -26,7 +38,7 @@ export function overlay(defaults: OriginSettings, own: OriginSettings, written: 
   return merged;
 }
 
-function pickWritten<T extends object>(defaults: T, own: T, written: Mapping): T {
+export function pickWritten<T extends object>(defaults: T, own: T, written: Mapping): T {
   const picked = { ...defaults };
   for (const key of Object.keys(own) as (keyof T & string)[]) {
     if (written[key] !== undefined) picked[key] = own[key];

@@ -1,11 +1,13 @@
 import { Failure } from '../model/failure.js';
 import { toFieldBytes } from '../model/fields.js';
 import { parseAuthority } from '../model/origin.js';
-import type { Auth, HeaderRules, OriginSettings } from './config.js';
+import { formatDuration } from '../model/units.js';
+import type { Auth, Breaker, HeaderRules, OriginSettings, RateLimit } from './config.js';
 import type { NamedFiles } from './named-files.js';
+import { pickWritten } from './overlay.js';
 import type { WrittenValue } from './schema/headers.js';
 import type { ParsedSettings } from './schema/origin-settings.js';
-import type { KeyPath } from './schema/written.js';
+import { isMapping, isWritten, type KeyPath, writtenAt } from './schema/written.js';
 import { TlsReader } from './tls-settings.js';
 
 /** Turns parsed settings into usable ones by reading the files that they name. */
@@ -16,7 +18,8 @@ export class SettingsReader {
     this.#tls = new TlsReader(files);
   }
 
-  read(parsed: ParsedSettings, at: KeyPath): OriginSettings {
+  /** `written` is what `parsed` was read from. An entry is given the `defaults` that it may lean on. */
+  read(parsed: ParsedSettings, written: unknown, at: KeyPath, defaults?: OriginSettings): OriginSettings {
     const request = this.#rules(parsed.headers.request, [...at, 'headers', 'request']);
     const host = request.set.find(({ name }) => name.toLowerCase() === 'host');
     if (host && (parseAuthority('http', host.value) instanceof Failure || /[^!-~]/.test(host.value))) {
@@ -27,10 +30,47 @@ export class SettingsReader {
     }
     return {
       ...parsed,
+      pool: {
+        ...parsed.pool,
+        keepWarmForIsSet: isWritten(written, 'pool', 'keepWarmFor'),
+        idleTimeoutIsSet: isWritten(written, 'pool', 'idleTimeout'),
+      },
+      rateLimit: this.#rateLimit(parsed.rateLimit, defaults?.rateLimit, [...at, 'rateLimit']),
+      breaker: this.#breaker(parsed.breaker, writtenAt(written, 'breaker'), defaults?.breaker, [...at, 'breaker']),
       tls: this.#tls.read(parsed.tls, [...at, 'tls']),
       auth: this.#auth(parsed.auth, [...at, 'auth']),
       headers: { request, response: this.#rules(parsed.headers.response, [...at, 'headers', 'response']) },
     };
+  }
+
+  #rateLimit(
+    parsed: ParsedSettings['rateLimit'],
+    inherited: RateLimit | undefined,
+    at: KeyPath,
+  ): RateLimit | undefined {
+    if (!parsed) return undefined;
+    const { requests = inherited?.requests, per = inherited?.per } = parsed;
+    if (requests !== undefined && per !== undefined) return { ...parsed, requests, per };
+    this.files.findings.mistake(at, 'expected both requests and per, such as { requests: 100, per: 1m }');
+    return undefined;
+  }
+
+  /** A `maxPause` that is not written beside `pause` rises to meet it. */
+  #breaker(
+    parsed: Breaker | undefined,
+    written: unknown,
+    inherited: Breaker | undefined,
+    at: KeyPath,
+  ): Breaker | undefined {
+    if (!parsed) return undefined;
+    const breaker = isMapping(written) ? pickWritten(inherited ?? parsed, parsed, written) : (inherited ?? parsed);
+    if (breaker.maxPause < breaker.pause && isWritten(written, 'maxPause')) {
+      this.files.findings.mistake(
+        [...at, 'maxPause'],
+        `expected at least pause, which is ${formatDuration(breaker.pause)}`,
+      );
+    }
+    return { ...breaker, maxPause: Math.max(breaker.pause, breaker.maxPause) };
   }
 
   #auth({ basic, digest, bearer }: ParsedSettings['auth'], at: KeyPath): Auth | undefined {

@@ -18,7 +18,7 @@ import { formatDuration, formatSize } from '../../model/units.js';
 
 const HIDDEN = '(hidden)';
 const SIZE_KEY = /Bytes$|Budget$/;
-const DURATION_KEY = /Timeout$|^(keepWarmFor|timeToLive|validateAfterInactivity)$/;
+const DURATION_KEY = /Timeout$|^(keepWarmFor|anticipate|per|pause|maxPause|timeToLive|validateAfterInactivity)$/;
 
 const mapValues = <T>(object: Record<string, T>, show: (value: T, key: string) => unknown): Mapping =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, show(value, key)]));
@@ -59,13 +59,16 @@ function showRules({ set, add, remove }: HeaderRules): Mapping {
 
 /** Settings as they would be written, with what a file holds in brackets in place of its name. */
 export function showSettings(settings: OriginSettings): Mapping {
-  const { pool, tls, socket, proxy, auth } = settings;
+  const { tls, socket, proxy, auth, rateLimit, breaker } = settings;
+  const { keepWarmForIsSet, idleTimeoutIsSet, ...pool } = settings.pool;
   const { ca, cert, key, serverName, ...restOfTls } = tls;
   const { connectTo } = socket;
   return {
     ...settings,
     pool: { ...mapValues(pool, withUnit), probe: pool.probe ? `${pool.probe.method} ${pool.probe.target}` : 'off' },
     timeouts: mapValues(settings.timeouts, formatDuration),
+    rateLimit: rateLimit ? mapValues({ ...rateLimit }, withUnit) : 'off',
+    breaker: breaker ? mapValues(breaker, withUnit) : 'off',
     tls: {
       caFile: ca && showCertificates(ca),
       certFile: cert && showCertificates(cert),
@@ -106,6 +109,7 @@ function showAccess(access: Access): Mapping {
 
 export function showConfig({
   listen,
+  ca,
   limits,
   dns,
   shutdown,
@@ -122,7 +126,11 @@ export function showConfig({
       ...mapValues(listeners, (addresses) => oneOrList(addresses.map(formatListenAddress))),
       socketMode: `0${socketMode.toString(8)}`,
     },
-    limits: mapValues(limits, withUnit),
+    ca: ca ? { certFile: showCertificates(ca.cert), keyFile: HIDDEN } : 'off',
+    limits: {
+      ...mapValues(limits, withUnit),
+      reserve: limits.reserve ? `${Number((limits.reserve * 100).toFixed(6))}%` : 'off',
+    },
     dns: {
       hosts: Object.fromEntries(dns.hosts),
       servers: dns.servers.map(hostAndPort),

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { adviseOnKey } from './unknown-key.js';
-import { FromEnv, isMapping, isOff, type Mapping, textOf } from './written.js';
+import { FromEnv, isMapping, isOff, isOn, type Mapping, textOf } from './written.js';
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 
@@ -25,6 +25,7 @@ export interface Kind<T> {
 }
 
 export const OFF_FORMS: JsonSchema[] = [{ enum: ['off', 'no', 'false', false] }];
+export const ON_FORMS: JsonSchema[] = [{ enum: [true, 'true', 'on', 'yes'] }];
 export const TEXT_FORMS: JsonSchema[] = [{ type: 'string' }];
 
 /** A part that reads what was written by itself. */
@@ -128,6 +129,19 @@ export function section<Shape extends Record<string, z.ZodType>>(shape: Shape, w
   const complete = z.preprocess((written) => ({ ...blank, ...(written as Mapping) }), object);
   const schema = mapping(complete, `a mapping with the keys ${[...known.keys()].join(', ')}`, whenOff);
   keysOfSection.set(schema, [...known.keys()]);
+  return schema;
+}
+
+/** A section for a feature that is off, and so undefined, unless it is written. `on` takes all its defaults. */
+export function feature<Shape extends Record<string, z.ZodType>>(shape: Shape) {
+  const settings = section(shape);
+  const schema = z.preprocess(
+    (written) => (isOff(written) ? undefined : isOn(written) ? {} : written),
+    settings.optional(),
+  );
+  const switches = Object.values(shape).every((part) => part.safeParse(undefined).success) ? ON_FORMS : [];
+  published.set(schema, (generated) => ({ anyOf: [generated, ...switches, ...OFF_FORMS], default: 'off' }));
+  keysOfSection.set(schema, Object.keys(shape));
   return schema;
 }
 

@@ -10,6 +10,7 @@ import {
   originUrl,
 } from './addresses.js';
 import {
+  feature,
   type Kind,
   listOf,
   optional,
@@ -21,7 +22,7 @@ import {
   unlessBlank,
 } from './building-blocks.js';
 import { originSettings, settingsShape } from './origin-settings.js';
-import { count, duration, filePath, flag, line, oneOf, size } from './quantities.js';
+import { count, duration, filePath, flag, line, oneOf, percentage, size } from './quantities.js';
 import { isOff } from './written.js';
 
 const socketMode: Kind<number> = {
@@ -64,6 +65,7 @@ const limits = section({
   maxConnections: limit(count(1), 4096),
   maxQueued: limit(count(0), 10_000),
   maxOrigins: limit(count(1), 4096),
+  reserve: setting(orOff(percentage(90), 0), '10%'),
   maxHeaderBytes: setting(size(256, 2 ** 24), '64KiB'),
   maxHeaderCount: setting(count(1, 65_536), 200),
   maxMessageBytes: limit(size(1, 2 ** 30), '4MiB'),
@@ -98,6 +100,7 @@ const access = section({
   denyAddresses: listOf(required(cidr)),
   tokens: listOf(section({ caller: required(callerName), tokenFile: required(filePath) })),
   kubernetes: unlessBlank(kubernetes),
+  anonymous: setting(flag, false),
 });
 
 const entry = section({
@@ -113,8 +116,10 @@ export const fileSchema = section({
     http: listener(7230),
     grpc: listener(7231),
     admin: listener(7232),
+    terminate: listener(7229),
     socketMode: setting(socketMode, '0600'),
   }),
+  ca: feature({ certFile: required(filePath), keyFile: optional(filePath) }),
   limits,
   dns: section({
     hosts: pairsOf(hostName, listOf(required(ipAddress)), 'a mapping of names to addresses'),

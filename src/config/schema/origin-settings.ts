@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import type * as z from 'zod';
 import { hostAndPort, hostName, ipAddress } from './addresses.js';
 import {
+  feature,
   type Kind,
   listOf,
   optional,
@@ -16,7 +17,7 @@ import { headers } from './headers.js';
 import { proxy } from './proxy.js';
 import { count, duration, filePath, flag, line, oneOf } from './quantities.js';
 
-const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
+export const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 
 const probe: Kind<{ method: string; target: string }> = {
   expected: 'GET, HEAD or OPTIONS and a path, such as "HEAD /healthz", or off',
@@ -58,11 +59,13 @@ const basicUserName: Kind<string> = {
 export const settingsShape = {
   protocol: setting(oneOf('auto', 'http1', 'http2'), 'auto'),
   upgradeToTls: setting(flag, false),
+  terminateTls: setting(flag, true),
   pool: section({
     maxConnections: setting(orOff(count(1), Infinity), 256),
     maxQueued: setting(orOff(count(0), Infinity), 1024),
     minIdle: setting(orOff(count(0), 0), 0),
     keepWarmFor: setting(orOff(duration(0), 0), '10m'),
+    anticipate: setting(orOff(duration(0), 0), '1h'),
     idleTimeout: timeout('55s'),
     timeToLive: timeout('10m'),
     maxRequests: setting(orOff(count(1), Infinity), 'off'),
@@ -83,6 +86,18 @@ export const settingsShape = {
     { attempts: setting(orOff(count(1, 100), 1), 2), onStatus: listOf(required(count(400, 599))) },
     { attempts: 'off' },
   ),
+  // An entry may leave `requests` and `per` to the defaults, so they are demanded only after the merge.
+  rateLimit: feature({
+    requests: unlessBlank(required(count(1))),
+    per: unlessBlank(required(duration())),
+    burst: setting(count(1), 1),
+    pauseOn429: setting(flag, false),
+  }),
+  breaker: feature({
+    failures: setting(count(1), 5),
+    pause: setting(duration(), '1s'),
+    maxPause: setting(duration(), '1m'),
+  }),
   redirects: section({ max: setting(orOff(count(0, 100), 0), 0), lax: setting(flag, false) }, {}),
   decompress: setting(flag, false),
   propagateTrace: setting(flag, true),
@@ -94,6 +109,7 @@ export const settingsShape = {
     verifyName: optional(hostName),
     verify: setting(flag, true),
     minVersion: setting(tlsVersion, 'TLSv1.2'),
+    maxVersion: optional(tlsVersion),
     ciphers: optional(line('OpenSSL cipher names joined by colons')),
   }),
   socket: section({

@@ -1,6 +1,6 @@
 import { formatDuration, formatSize, parseDuration, parseSize } from '../../model/units.js';
-import { type Kind, OFF_FORMS, Refusal } from './building-blocks.js';
-import { isOff } from './written.js';
+import { type Kind, OFF_FORMS, ON_FORMS, Refusal } from './building-blocks.js';
+import { isOff, isOn } from './written.js';
 
 /** Node's timers fire at once when asked to wait 25 days or more. */
 const MAX_DURATION_MS = 24 * 86_400_000;
@@ -60,11 +60,22 @@ export const count = (min: number, max = MAX_COUNT): Kind<number> => ({
   },
 });
 
+/** Reads as a fraction. A bare number is refused, since 10 and 0.1 could each mean a tenth. */
+export const percentage = (max: number): Kind<number> => ({
+  expected: `a percentage from 0% to ${max}%, such as 10%`,
+  quotable: true,
+  forms: [{ type: 'string', pattern: '^[0-9.]+ *%$' }, { const: 0 }],
+  read(text) {
+    const percent = Number(text === '0' ? 0 : /^(\d+(?:\.\d+)?) *%$/.exec(text)?.[1]);
+    return percent <= max ? percent / 100 : undefined;
+  },
+});
+
 export const flag: Kind<boolean> = {
   expected: 'true or false',
   quotable: true,
-  forms: [{ enum: [true, 'true', 'on', 'yes'] }, ...OFF_FORMS],
-  read: (text) => (/^(true|on|yes)$/i.test(text) ? true : isOff(text) ? false : undefined),
+  forms: [...ON_FORMS, ...OFF_FORMS],
+  read: (text) => (isOn(text) ? true : isOff(text) ? false : undefined),
 };
 
 export const oneOf = <const Choice extends string>(...choices: Choice[]): Kind<Choice> => ({

@@ -22,6 +22,14 @@ export function textOf(value: unknown): string | undefined {
 
 export const isOff = (value: unknown): boolean => /^(off|false|no)$/i.test(textOf(value) ?? '');
 
+export const isOn = (value: unknown): boolean => /^(on|true|yes)$/i.test(textOf(value) ?? '');
+
+/** What is written at `keys` below `value`. */
+export const writtenAt = (value: unknown, ...keys: string[]): unknown =>
+  keys.reduce((inner, key) => (isMapping(inner) ? inner[key] : undefined), value);
+
+export const isWritten = (value: unknown, ...keys: string[]): boolean => writtenAt(value, ...keys) !== undefined;
+
 /** Cuts a key where it stops looking like one: after a missing colon or space, the rest is a value. */
 export function safeKey(key: string): string {
   const [start = ''] = /^[\p{L}\p{N}_.*$-]{0,64}/u.exec(key) ?? [];

@@ -26,7 +26,7 @@ async function fetchPools(): Promise<PoolsStatus | undefined> {
   try {
     const response = await fetch('v1/pools', { cache: 'no-store', signal: AbortSignal.timeout(POLL_TIMEOUT_MS) });
     const body: Partial<PoolsStatus> = await response.json();
-    return body.total && body.pools && { total: body.total, pools: body.pools };
+    return body.total && body.pools && { total: body.total, pools: body.pools, callers: body.callers ?? [] };
   } catch {
     return undefined;
   }

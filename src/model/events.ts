@@ -85,14 +85,17 @@ export interface CallObserver {
 /** What was wrong with a response that the daemon mended rather than refused. */
 export type Repair =
   | 'status_line'
+  // A line with no valid name was dropped.
   | 'field_name'
+  // A control byte or a blank was mended.
   | 'field_value'
-  | 'bare_line_feed'
-  | 'content_length'
-  | 'transfer_coding'
-  | 'length_beside_chunked'
-  | 'chunk_framing'
-  | 'gzip_ending'
+  // A bare line feed, or extra carriage returns.
+  | 'line_ending'
+  // An untidy Content-Length or Transfer-Encoding.
+  | 'framing'
+  | 'chunk_syntax'
+  // The compressed data was whole, but its ending was not.
+  | 'compressed_ending'
   | 'http_1_1_required';
 
 /** What became of a CONNECT's bytes. */

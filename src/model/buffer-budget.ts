@@ -1,32 +1,200 @@
-/** The bytes of bodies that the daemon may hold, counted against the caller that each is held for. */
+/** `new` work has reached no origin and can still be refused. `started` work can only finish or fail. */
+export type ClaimKind = 'new' | 'started';
+
+/** New work and optional buffers stop here, which leaves room for the work that has started. */
+const NEW_WORK_SHARE = 0.75;
+/** This many callers can borrow at once, however large their claims are beside the reserve. */
+const MIN_BORROWERS = 4;
+const MIN_LITTLE_SHARE = 1 / 64;
+/** How much of the limit the waiting claims of one caller, and of all, may hold before new ones are refused. */
+const MAX_PARKED_SHARE = { caller: 0.25, all: 0.5 };
+
+interface Claim {
+  readonly bytes: number;
+  readonly kind: ClaimKind;
+  readonly onGranted: () => void;
+}
+
+/** Bytes by caller, with their sum. */
+class Holdings {
+  total = 0;
+  readonly byCaller = new Map<string, number>();
+
+  of(caller: string): number {
+    return this.byCaller.get(caller) ?? 0;
+  }
+
+  add(caller: string, bytes: number): void {
+    const held = this.of(caller) + bytes;
+    this.total += bytes;
+    if (held > 0) this.byCaller.set(caller, held);
+    else this.byCaller.delete(caller);
+  }
+}
+
+/** What one request holds of the budget. Only the budget changes its fields. */
+export class BufferAccount {
+  held = 0;
+  borrowed = 0;
+  waitingFor: Claim | undefined;
+
+  constructor(readonly caller: string) {}
+}
+
+/**
+ * The bytes of bodies that the daemon may hold, counted against the caller that each is held for.
+ *
+ * 1. Bytes that are already in memory are always counted (`charge`). Optional ones need room at once (`take`).
+ * 2. Bytes that a request cannot do without are claimed whole (`claim`), so that no two requests each hold half of
+ *    what the other needs. Claims wait in turn by caller, and those of started work go first.
+ * 3. The reserve is lent only to the claims of callers that hold little. Loans are counted apart, so that nothing a
+ *    neighbour holds can use the reserve up.
+ * 4. What a waiting request holds cannot come back before it is served, so it does not count against its caller's
+ *    started work. One of those claims can therefore always go, and waiting never deadlocks.
+ */
 export class BufferBudget {
-  used = 0;
   /** The share of the limit that is kept for callers that hold little of it. */
   reserve = 0;
-  readonly #held = new Map<string, number>();
+  readonly #held = new Holdings();
+  readonly #lent = new Holdings();
+  /** What the accounts that wait are holding meanwhile. */
+  readonly #parked = new Holdings();
+  /** A map keeps its order, so the first caller is the next in turn. */
+  readonly #queues: Record<ClaimKind, Map<string, Set<BufferAccount>>> = { started: new Map(), new: new Map() };
+  #isServiceDue = false;
 
   constructor(public limit: number) {}
 
-  get heldByCaller(): ReadonlyMap<string, number> {
-    return this.#held;
+  get used(): number {
+    return this.#held.total;
   }
 
-  /** `share` is how much of the limit may be in use afterwards. */
+  get heldByCaller(): ReadonlyMap<string, number> {
+    return this.#held.byCaller;
+  }
+
+  /** How much `take` would give this caller now. `share` is how much of the limit may be in use afterwards. */
+  room(caller: string, share = 1): number {
+    const open = (this.limit - this.#reserved) * share - this.used;
+    const ofReserve = Math.min(this.#little - this.#held.of(caller), this.limit - this.used, this.#reserved);
+    return Math.max(0, open, ofReserve > 0 ? ofReserve : 0);
+  }
+
   take(caller: string, bytes: number, share = 1): boolean {
-    if (this.used + bytes > this.limit * share) return false;
+    if (bytes > this.room(caller, share)) return false;
     this.charge(caller, bytes);
     return true;
   }
 
   /** Counts bytes that are already in memory, whether or not there is room for them. */
   charge(caller: string, bytes: number): void {
-    const held = (this.#held.get(caller) ?? 0) + bytes;
-    this.used += bytes;
-    if (held > 0) this.#held.set(caller, held);
-    else this.#held.delete(caller);
+    this.#held.add(caller, bytes);
+    if (bytes < 0) this.#serveSoon();
   }
 
   giveBack(caller: string, bytes: number): void {
     this.charge(caller, -bytes);
+  }
+
+  /** Changes what an account holds, up or down, whether or not there is room. */
+  adjust(account: BufferAccount, bytes: number): void {
+    if (bytes === 0) return;
+    account.held += bytes;
+    if (account.waitingFor) this.#parked.add(account.caller, bytes);
+    if (account.borrowed > account.held) this.#lend(account, account.held - account.borrowed);
+    this.charge(account.caller, bytes);
+  }
+
+  /** Adds `bytes` to the account now, or later and then calls `onGranted`. An account has one claim at a time. */
+  claim(account: BufferAccount, bytes: number, kind: ClaimKind, onGranted: () => void): 'granted' | 'waiting' | 'full' {
+    const { caller } = account;
+    const isInTurn = this.#queues.started.size === 0 && (kind === 'started' || this.#queues.new.size === 0);
+    if (this.#grant(account, bytes, kind, isInTurn)) return 'granted';
+    const isQueueFull =
+      this.#parked.of(caller) > this.limit * MAX_PARKED_SHARE.caller ||
+      this.#parked.total > this.limit * MAX_PARKED_SHARE.all;
+    if (kind === 'new' && isQueueFull) return 'full';
+    this.#lend(account, -account.borrowed);
+    this.#parked.add(caller, account.held);
+    account.waitingFor = { bytes, kind, onGranted };
+    const queue = this.#queues[kind];
+    queue.set(caller, (queue.get(caller) ?? new Set()).add(account));
+    this.#serveSoon();
+    return 'waiting';
+  }
+
+  /** Withdraws the account's claim, and gives back all that it holds. */
+  release(account: BufferAccount): void {
+    this.withdraw(account);
+    this.adjust(account, -account.held);
+  }
+
+  withdraw(account: BufferAccount): void {
+    if (!account.waitingFor) return;
+    const queue = this.#queues[account.waitingFor.kind];
+    const backlog = queue.get(account.caller);
+    backlog?.delete(account);
+    if (backlog?.size === 0) queue.delete(account.caller);
+    account.waitingFor = undefined;
+    this.#parked.add(account.caller, -account.held);
+    this.#serveSoon();
+  }
+
+  get #reserved(): number {
+    return this.limit === Infinity ? 0 : Math.floor(this.limit * this.reserve);
+  }
+
+  get #little(): number {
+    return this.limit * Math.max(this.reserve / MIN_BORROWERS, MIN_LITTLE_SHARE);
+  }
+
+  #grant(account: BufferAccount, bytes: number, kind: ClaimKind, isInTurn: boolean): boolean {
+    const share = kind === 'new' ? NEW_WORK_SHARE : 1;
+    const fits = isInTurn && this.used + bytes <= (this.limit - this.#reserved) * share;
+    if (!fits && !this.#mayBorrow(account, kind)) return false;
+    this.withdraw(account);
+    this.adjust(account, bytes);
+    if (!fits) this.#lend(account, bytes);
+    return true;
+  }
+
+  #mayBorrow({ caller, held, waitingFor }: BufferAccount, kind: ClaimKind): boolean {
+    const own = waitingFor && kind === 'started' ? 0 : held;
+    const exempt = own + (kind === 'started' ? this.#parked.of(caller) : 0);
+    if (this.#held.of(caller) - exempt > this.#little) return false;
+    const otherBorrowers = this.#lent.byCaller.size - (this.#lent.of(caller) > 0 ? 1 : 0);
+    return this.#lent.total < this.#reserved || otherBorrowers < MIN_BORROWERS;
+  }
+
+  #lend(account: BufferAccount, bytes: number): void {
+    account.borrowed += bytes;
+    this.#lent.add(account.caller, bytes);
+  }
+
+  /** Later, so that no request is resumed from inside another's callback. */
+  #serveSoon(): void {
+    if (this.#isServiceDue || this.#queues.started.size + this.#queues.new.size === 0) return;
+    this.#isServiceDue = true;
+    queueMicrotask(() => {
+      this.#isServiceDue = false;
+      this.#serveNext();
+    });
+  }
+
+  /** A claim that does not fit keeps its turn: those behind it can only borrow. Each grant asks for another round. */
+  #serveNext(): void {
+    let isInTurn = true;
+    for (const queue of [this.#queues.started, this.#queues.new]) {
+      for (const [caller, backlog] of queue) {
+        const [account] = backlog;
+        const claim = account?.waitingFor;
+        if (claim && this.#grant(account, claim.bytes, claim.kind, isInTurn)) {
+          if (queue.delete(caller)) queue.set(caller, backlog);
+          claim.onGranted();
+          return;
+        }
+        isInTurn = false;
+      }
+    }
   }
 }

@@ -16,7 +16,9 @@ export interface DialledSocket {
   /** Set where the connection ends at a proxy, which needs requests in absolute form. */
   readonly forwardProxy: ForwardProxy | undefined;
   readonly report: DialReport;
-  /** Closes every layer at once, with RST where `socket.closeWithReset` asks for it. */
+  /** Ends TLS with `close_notify` and closes within a second, unless `socket.closeWithReset` asks for RST. */
+  close(): void;
+  /** For an exchange that was cut. Closes every layer at once, with RST where `socket.closeWithReset` asks for it. */
   destroy(): void;
   /** For the owner to set. Called at most once: the address has left its name, or the guard now refuses it. */
   onObsolete: ((reason: ObsoleteReason) => void) | undefined;
@@ -41,6 +43,11 @@ export class TrackedSocket implements DialledSocket {
     private readonly closeWithReset: boolean,
   ) {
     this.socket = stack.socket;
+  }
+
+  close(): void {
+    if (this.closeWithReset) this.stack.reset();
+    else this.stack.close();
   }
 
   destroy(): void {

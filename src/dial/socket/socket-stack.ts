@@ -9,6 +9,9 @@ import { DialError } from './dial-error.js';
 /** Linux takes whole seconds, up to this many. */
 const MAX_KEEP_ALIVE_MS = 32_767_000;
 
+/** How long a peer that has stopped reading can delay a close. */
+const CLOSE_NOTIFY_MS = 1000;
+
 export type Connect = (options: TcpNetConnectOpts) => Socket;
 
 /** A host on the way to the origin, and the address used for it where the daemon chose one. */
@@ -43,6 +46,19 @@ export class SocketStack {
    */
   destroy(): void {
     this.socket.destroy();
+  }
+
+  /** Sends each TLS layer's `close_notify`, and closes without waiting for the peer's. */
+  close(): void {
+    const { socket } = this;
+    if (socket === this.tcp || !socket.writable) {
+      this.destroy();
+      return;
+    }
+    const timer = setTimeout(() => this.destroy(), CLOSE_NOTIFY_MS).unref();
+    socket.once('close', () => clearTimeout(timer));
+    // Node passes the end inward too.
+    socket.end(() => this.destroy());
   }
 
   reset(): void {

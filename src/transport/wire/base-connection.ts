@@ -8,6 +8,9 @@ import type { ConnectionContext } from './connection-context.js';
 
 const NO_EVENTS: ConnectionEvents = { close() {}, retire() {}, announceIdleTimeout() {}, capacityChanged() {} };
 
+/** After these, `close_notify` would tell the origin that what it has received is whole. */
+const CUT_REASONS: ReadonlySet<CloseReason> = new Set(['incomplete_exchange', 'validation_failed', 'error']);
+
 /** What the connections of both protocols have in common. */
 export abstract class BaseConnection {
   abstract readonly shared: boolean;
@@ -41,6 +44,12 @@ export abstract class BaseConnection {
 
   terminated(when: string): Failure {
     return new Failure('connection_terminated', `The connection to ${this.context.origin.text} closed ${when}.`);
+  }
+
+  /** `isBusy` says that an exchange is still under way, which the close then cuts. */
+  protected endSocket(reason: CloseReason, isBusy: boolean): void {
+    if (isBusy || CUT_REASONS.has(reason)) this.dialled.destroy();
+    else this.dialled.close();
   }
 
   protected abstract closeSocket(reason: CloseReason): void;

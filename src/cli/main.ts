@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, CommanderError, Option } from 'commander';
 import { VERSION } from '../daemon/version.js';
+import { FORMAT_NAMES } from './env/formats.js';
 import { loadServe } from './load-serve.js';
 
 const BAD_USAGE = 2;
@@ -15,6 +16,10 @@ function listenerOption(name: 'grpc' | 'admin', fallback: string): Option {
     .argParser((value) => (value.split(',')[0] as string).trim());
 }
 
+const tokenFileOption = (): Option =>
+  new Option('--token-file <file>', "a file with the caller's token").env('WARMLINE_TOKEN_FILE');
+const adminOption = (): Option => listenerOption('admin', '127.0.0.1:7232');
+
 async function run(): Promise<number> {
   let exitCode = 0;
   const finish = async (result: number | Promise<number>): Promise<void> => {
@@ -24,6 +29,7 @@ async function run(): Promise<number> {
     .description('Keeps warm, pooled connections to HTTP origins for every program on this machine.')
     .version(VERSION)
     .showSuggestionAfterError()
+    .enablePositionalOptions()
     .exitOverride();
   // Each command loads only its own code.
   program
@@ -31,6 +37,29 @@ async function run(): Promise<number> {
     .description('run the daemon')
     .addOption(new Option('-c, --config <file>', 'YAML or JSON; with none, the defaults').env('WARMLINE_CONFIG'))
     .action(async ({ config }) => finish((await loadServe()).serve(config || undefined)));
+  program
+    .command('run')
+    .description('run a program with its HTTP and HTTPS calls sent through a running daemon')
+    .argument('<command...>', 'the program and its arguments')
+    .passThroughOptions()
+    .addOption(tokenFileOption())
+    .addOption(adminOption())
+    .action(async (command, options) => finish((await import('./env/run.js')).runCommand(command, options)));
+  program
+    .command('env')
+    .description('print the variables that send programs through a running daemon')
+    .addOption(new Option('--format <format>', 'how to print them').choices(FORMAT_NAMES).default('sh'))
+    .addOption(tokenFileOption())
+    .addOption(adminOption())
+    .action(async (options) => finish((await import('./env/env.js')).envCommand(options)));
+  program
+    .command('ca')
+    .description('manage the CA that signs what callers see in terminated tunnels')
+    .command('create')
+    .description('write a new CA to a folder, as ca.crt and ca.key')
+    .argument('<dir>')
+    .option('--permit <name>', 'limit it to a domain and its subdomains, an address or a CIDR range', collect)
+    .action(async (dir, options) => finish((await import('./ca/create.js')).createCommand(dir, options)));
   program
     .command('check')
     .description('validate a configuration file, and print the settings in force')
@@ -49,7 +78,7 @@ async function run(): Promise<number> {
     .option('-L, --location', 'follow redirects')
     .option('-o, --output <file>', 'write the body to a file')
     .option('--timing', 'show where the time went')
-    .addOption(new Option('--token-file <file>', "a file with the caller's token").env('WARMLINE_TOKEN_FILE'))
+    .addOption(tokenFileOption())
     .addOption(listenerOption('grpc', '127.0.0.1:7231'))
     .action(async (url, options) => finish((await import('./fetch/fetch.js')).fetchCommand(url, options)));
   program
@@ -57,7 +86,7 @@ async function run(): Promise<number> {
     .description("show a running daemon's pools")
     .option('-w, --watch', 'keep the table up to date')
     .option('--json', 'print JSON')
-    .addOption(listenerOption('admin', '127.0.0.1:7232'))
+    .addOption(adminOption())
     .action(async (options) => finish((await import('./status/status.js')).status(options)));
   program
     .command('demo')

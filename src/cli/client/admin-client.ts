@@ -25,20 +25,32 @@ function parsePools(body: string): PoolsStatus | undefined {
   }
 }
 
-/** The daemon's pools, or a sentence that says why they cannot be had. */
-export async function readPools(admin: string, endpoint: http.RequestOptions): Promise<PoolsStatus | string> {
+/** The admin listener's answer, or a sentence that says why there is none. `what` names the thing asked for. */
+export async function askAdmin(
+  admin: string,
+  endpoint: http.RequestOptions,
+  { path, what }: { path: string; what: string },
+): Promise<{ status: number | undefined; body: string } | string> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   try {
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      http.get({ ...endpoint, path: '/v1/pools', agent: false, signal }, resolve).on('error', reject);
+      http.get({ ...endpoint, path, agent: false, signal }, resolve).on('error', reject);
     });
-    const pools = parsePools(await text(response));
-    return pools ?? `${admin} answered ${response.statusCode} with no pools. Is it warmline's admin listener?`;
+    return { status: response.statusCode, body: await text(response) };
   } catch (error) {
     const code = codeOf(error) ?? '';
     if (NOBODY_LISTENS.includes(code)) return noDaemonMessage(admin);
     if (signal.aborted) return `${admin} did not answer within ${TIMEOUT_MS / 1000} s.`;
     if (code.startsWith('HPE_')) return `${admin} does not speak HTTP/1.1. Is it warmline's admin listener?`;
-    return `Cannot read the pools from ${admin}: ${messageOf(error) || code}.`;
+    return `Cannot read ${what} from ${admin}: ${messageOf(error) || code}.`;
   }
+}
+
+/** The daemon's pools, or a sentence that says why they cannot be had. */
+export async function readPools(admin: string, endpoint: http.RequestOptions): Promise<PoolsStatus | string> {
+  const answer = await askAdmin(admin, endpoint, { path: '/v1/pools', what: 'the pools' });
+  if (typeof answer === 'string') return answer;
+  return (
+    parsePools(answer.body) ?? `${admin} answered ${answer.status} with no pools. Is it warmline's admin listener?`
+  );
 }

@@ -1,19 +1,36 @@
 import { DEFAULT_PORT, makeOrigin, type Origin, type Scheme } from '../model/origin.js';
-import type { Config } from './config.js';
-import { formatPattern, matchesPattern, type ResolvedOrigin, resolveOrigin } from './match.js';
+import type { Access, Config } from './config.js';
+import { derived } from './derived.js';
+import { formatPattern, type ResolvedOrigin, resolveOrigin } from './match.js';
+import { PatternIndex } from './pattern-index.js';
 
 export type AccessVerdict = { allowed: true } | { allowed: false; reason: string };
 
 const ALLOWED: AccessVerdict = { allowed: true };
 
-const namesCaller = (pattern: string, name: string): boolean =>
-  pattern === '*' || pattern === name || (pattern.endsWith('/*') && name.startsWith(pattern.slice(0, -1)));
+const allowListOf = derived(({ allow }: Access) => ({
+  hasOrigins: allow.includes('origins'),
+  patterns: new PatternIndex(allow.map((rule) => (rule === 'origins' ? undefined : rule))),
+}));
+
+const callerSetOf = derived((callers: string[]) => new Set(callers));
+
+/** Whether `callers` has the name itself, `*`, or what comes before one of its slashes followed by `/*`. */
+function namesCaller(callers: string[], name: string): boolean {
+  const listed = callerSetOf(callers);
+  if (listed.has(name) || listed.has('*')) return true;
+  for (let slash = name.indexOf('/'); slash >= 0; slash = name.indexOf('/', slash + 1)) {
+    if (listed.has(`${name.slice(0, slash)}/*`)) return true;
+  }
+  return false;
+}
 
 /** Judges `access.allow` alone, which is the same for every caller. */
 export function originVerdict({ access }: Config, { origin, entry }: ResolvedOrigin): AccessVerdict {
-  if (!access || access.allow.some((rule) => (rule === 'origins' ? entry : matchesPattern(rule, origin))))
-    return ALLOWED;
-  const orListIt = access.allow.includes('origins') ? ' or to origins' : '';
+  if (!access) return ALLOWED;
+  const { hasOrigins, patterns } = allowListOf(access);
+  if ((hasOrigins && entry) || patterns.first(origin) < Infinity) return ALLOWED;
+  const orListIt = hasOrigins ? ' or to origins' : '';
   return { allowed: false, reason: `${origin.text} is not an allowed origin; add it to access.allow${orListIt}.` };
 }
 
@@ -48,7 +65,7 @@ export function tunnelVerdict(config: Config, { lookupName, port }: Origin, call
 }
 
 function callerVerdict({ origin, entry }: ResolvedOrigin, callerName: string): AccessVerdict {
-  if (!entry?.callers || entry.callers.some((each) => namesCaller(each, callerName))) return ALLOWED;
+  if (!entry?.callers || namesCaller(entry.callers, callerName)) return ALLOWED;
   const remedy = `add it to callers in the origins entry for ${formatPattern(entry.match)}`;
   return { allowed: false, reason: `The caller ${callerName} may not use ${origin.text}; ${remedy}.` };
 }

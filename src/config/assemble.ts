@@ -1,4 +1,3 @@
-import { readCa } from './ca.js';
 import type { Access, Config } from './config.js';
 import { crossCheck } from './cross-checks.js';
 import { readListeners, sharedGateway, withDefaultTerminate } from './listeners.js';
@@ -8,6 +7,7 @@ import { NO_PROXY_ENV, readProxyEnv } from './proxy-env.js';
 import type { ParsedFile } from './schema/file.js';
 import { isWritten, type Mapping } from './schema/written.js';
 import { SettingsReader } from './settings-reader.js';
+import { TlsReader } from './tls-settings.js';
 
 const ANY_ORIGIN = { scheme: undefined, host: '', wildcard: true, port: undefined };
 
@@ -32,7 +32,7 @@ export function assemble(parsed: ParsedFile, written: Mapping, env: NodeJS.Proce
     ...parsed,
     listen,
     terminateIsDefault,
-    ca: parsed.ca && readCa(parsed.ca, files),
+    ca: parsed.ca && new TlsReader(files).readCa(parsed.ca),
     limits: { ...parsed.limits, reserve: shared || hasTokens ? parsed.limits.reserve : 0 },
     dns: { ...parsed.dns, hosts: new Map(parsed.dns.hosts.map(({ name, value }) => [name, value])) },
     defaults,

@@ -2,7 +2,7 @@ import type { Config, OriginEntry, OriginSettings } from './config.js';
 import { credentialKeys } from './credentials.js';
 import type { Findings } from './findings.js';
 import { sharedGateway } from './listeners.js';
-import { covers, formatPattern } from './match.js';
+import { firstEntryCovering, formatPattern } from './match.js';
 import { TLS_VERSIONS } from './schema/origin-settings.js';
 import type { KeyPath } from './schema/written.js';
 
@@ -17,7 +17,7 @@ export function crossCheck(config: Config, findings: Findings): void {
     const at = ['origins', i];
     // An inherited `minIdle` is simply held to the entry's own limit.
     if (entry.settings.pool.minIdle !== config.defaults.pool.minIdle) checkPool(config, entry.settings, at, findings);
-    checkTlsVersions(entry.settings, at, findings);
+    if (versionsOf(entry.settings) !== versionsOf(config.defaults)) checkTlsVersions(entry.settings, at, findings);
     checkMatch(config, entry, i, findings);
     checkCallers(config, entry, at, findings);
   }
@@ -54,6 +54,8 @@ function checkTerminate({ listen, shared, ca }: Config, findings: Findings): voi
     'a shared daemon makes no CA of its own; expected "ca: { certFile, keyFile }", which "warmline ca create DIR" writes',
   );
 }
+
+const versionsOf = ({ tls }: OriginSettings): string => `${tls.minVersion} ${tls.maxVersion}`;
 
 function checkTlsVersions({ tls: { minVersion, maxVersion } }: OriginSettings, at: KeyPath, findings: Findings): void {
   if (!maxVersion || TLS_VERSIONS.indexOf(maxVersion) >= TLS_VERSIONS.indexOf(minVersion)) return;
@@ -94,11 +96,11 @@ function checkPool({ limits }: Config, { pool }: OriginSettings, at: KeyPath, fi
   }
 }
 
-function checkMatch({ origins }: Config, { match, settings }: OriginEntry, index: number, findings: Findings): void {
+function checkMatch(config: Config, { match, settings }: OriginEntry, index: number, findings: Findings): void {
   const at = ['origins', index, 'match'];
-  const first = origins.findIndex((other) => covers(other.match, match));
+  const first = firstEntryCovering(config, match);
   if (first < index) {
-    const earlier = formatPattern((origins[first] as OriginEntry).match);
+    const earlier = formatPattern((config.origins[first] as OriginEntry).match);
     findings.warn(at, `this entry never applies: origins[${first}] (${earlier}) comes first and shadows it`);
   }
 

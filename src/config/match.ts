@@ -2,6 +2,8 @@ import { bracketed, DEFAULT_PORT, makeOrigin, type Origin } from '../model/origi
 import { BoundedMap } from '../runtime/bounded-map.js';
 import type { Config, OriginEntry, OriginPattern, OriginSettings } from './config.js';
 import { withoutCredentials } from './credentials.js';
+import { derived } from './derived.js';
+import { PatternIndex } from './pattern-index.js';
 
 export interface ResolvedOrigin {
   origin: Origin;
@@ -10,38 +12,19 @@ export interface ResolvedOrigin {
 }
 
 const MAX_REMEMBERED_ORIGINS = 8192;
-const remembered = new WeakMap<Config, BoundedMap<string, ResolvedOrigin>>();
 
-/** `::ffff:a00:1` reaches 10.0.0.1, so a rule for one must hold for the other. */
-export function unmapped(host: string): string {
-  const match = host.startsWith('::ffff:') && /^::ffff:([0-9a-f]+):([0-9a-f]+)$/.exec(host);
-  if (!match) return host;
-  const halves = match.slice(1).map((half) => Number.parseInt(half, 16));
-  return halves.flatMap((half) => [half >> 8, half & 0xff]).join('.');
-}
+const lookupOf = derived(({ origins }: Config) => ({
+  all: new PatternIndex(origins.map(({ match }) => match)),
+  upgrading: new PatternIndex(origins.map(({ match, settings }) => (settings.upgradeToTls ? match : undefined))),
+  resolved: new BoundedMap<string, ResolvedOrigin>(MAX_REMEMBERED_ORIGINS),
+}));
 
-function matchesHost(pattern: OriginPattern, host: string): boolean {
-  if (!pattern.wildcard) return unmapped(pattern.host) === unmapped(host);
-  return pattern.host === '' || host.endsWith(`.${pattern.host}`);
-}
+/** The position of the first entry that matches every origin that `pattern` does. */
+export const firstEntryCovering = (config: Config, pattern: OriginPattern): number =>
+  lookupOf(config).all.firstCovering(pattern);
 
-const matchesPort = (pattern: OriginPattern, port: number | undefined): boolean =>
-  pattern.port === undefined || pattern.port === port;
-
-export function matchesPattern(
-  pattern: OriginPattern,
-  origin: Pick<OriginPattern, 'scheme' | 'host' | 'port'>,
-): boolean {
-  return (
-    (pattern.scheme === undefined || pattern.scheme === origin.scheme) &&
-    matchesPort(pattern, origin.port) &&
-    matchesHost(pattern, origin.host)
-  );
-}
-
-/** Whether `outer` matches every origin that `inner` does. */
-export const covers = (outer: OriginPattern, inner: OriginPattern): boolean =>
-  matchesPattern(outer, inner.wildcard ? { ...inner, host: `*.${inner.host}` } : inner);
+export const matchesPattern = (pattern: OriginPattern, origin: Origin): boolean =>
+  new PatternIndex([pattern]).first(origin) === 0;
 
 export function formatPattern({ scheme, host, wildcard, port }: OriginPattern): string {
   const name = wildcard ? `*${host && `.${host}`}` : bracketed(host);
@@ -53,11 +36,7 @@ const tlsPortFor = (port: number): number => (port === DEFAULT_PORT.http ? DEFAU
 
 /** The settings for an origin, and the origin itself once `upgradeToTls` is applied. */
 export function resolveOrigin(config: Config, origin: Origin): ResolvedOrigin {
-  let known = remembered.get(config);
-  if (!known) {
-    known = new BoundedMap(MAX_REMEMBERED_ORIGINS);
-    remembered.set(config, known);
-  }
+  const known = lookupOf(config).resolved;
   let resolved = known.get(origin.text);
   if (!resolved) {
     resolved = origin.scheme === 'http' ? resolveClearText(config, origin) : resolveTls(config, origin);
@@ -68,23 +47,20 @@ export function resolveOrigin(config: Config, origin: Origin): ResolvedOrigin {
 
 function resolveClearText(config: Config, origin: Origin): ResolvedOrigin {
   const upgraded = makeOrigin('https', origin.lookupName, tlsPortFor(origin.port));
-  const entry = config.origins.find(
-    ({ match, settings }) =>
-      matchesPattern(match, origin) || (settings.upgradeToTls && matchesPattern(match, upgraded)),
-  );
+  const { all, upgrading } = lookupOf(config);
+  const entry = config.origins[Math.min(all.first(origin), upgrading.first(upgraded))];
   return (entry?.settings ?? config.defaults).upgradeToTls
     ? resolveOrigin(config, upgraded)
     : resolvedAs(config, origin, entry);
 }
 
 function resolveTls(config: Config, origin: Origin): ResolvedOrigin {
+  const { all, upgrading } = lookupOf(config);
   // An entry that names only the clear-text form and upgrades it would otherwise apply to nothing.
-  const upgradesToIt = ({ match, settings }: OriginEntry): boolean =>
-    settings.upgradeToTls &&
-    match.scheme !== 'https' &&
-    tlsPortFor(match.port ?? origin.port) === origin.port &&
-    matchesHost(match, origin.host);
-  const entry = config.origins.find((each) => matchesPattern(each.match, origin) || upgradesToIt(each));
+  const upgradedToIt = [origin.port, DEFAULT_PORT.http]
+    .filter((port) => tlsPortFor(port) === origin.port)
+    .map((port) => upgrading.first({ scheme: 'http', host: origin.host, port }));
+  const entry = config.origins[Math.min(all.first(origin), ...upgradedToIt)];
   return resolvedAs(config, origin, entry);
 }
 
@@ -96,7 +72,9 @@ function resolvedAs(config: Config, origin: Origin, entry: OriginEntry | undefin
 
 /** For `CONNECT host:port`, which has no scheme: that of `host` is ignored. */
 export function resolveTunnel(config: Config, { host, lookupName, port }: Origin): ResolvedOrigin {
-  const entry = config.origins.find(({ match }) => matchesPort(match, port) && matchesHost(match, host));
+  const { all } = lookupOf(config);
+  const entry =
+    config.origins[Math.min(all.first({ scheme: 'http', host, port }), all.first({ scheme: 'https', host, port }))];
   const scheme = entry?.match.scheme ?? (port === DEFAULT_PORT.http ? 'http' : 'https');
   return resolvedAs(config, makeOrigin(scheme, lookupName, port), entry);
 }

@@ -2,7 +2,7 @@ import { realpathSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import type { Findings } from './findings.js';
 import type { KeyPath } from './schema/written.js';
-import { readText, UNDECODABLE, whyUnreadable } from './text-file.js';
+import { readBytes, readText, UNDECODABLE, whyUnreadable } from './text-file.js';
 
 const MAX_READS_ACROSS_A_SWAP = 5;
 
@@ -24,12 +24,19 @@ export class NamedFiles {
     return resolve(this.folder, name);
   }
 
-  read({ name, at }: NamedFile): string | undefined {
+  readBytes(file: NamedFile): Buffer | undefined {
+    return this.#read(file, readBytes);
+  }
+
+  #read<Content extends string | Buffer>(
+    { name, at }: NamedFile,
+    read: (path: string) => Content,
+  ): Content | undefined {
     const path = this.pathOf(name);
     this.findings.files.add(path);
     try {
-      const text = readText(path);
-      return text.trim() === '' ? this.#refuse(at, `${path} is empty`) : text;
+      const content = read(path);
+      return content.toString().trim() === '' ? this.#refuse(at, `${path} is empty`) : content;
     } catch (error) {
       // The variable may hold the secret itself, where its path was wanted.
       const variable = !isAbsolute(name) && Object.keys(this.env).find((key) => this.env[key]?.trim() === name);
@@ -41,25 +48,25 @@ export class NamedFiles {
   }
 
   /** Reads files from one version of a Kubernetes mount, whose `..data` link may be swapped between two reads. */
-  readTogether(...files: NamedFile[]): (string | undefined)[] {
+  readTogether(...files: NamedFile[]): (Buffer | undefined)[] {
     const targets = (): string[] => files.map(({ name }) => realpathSync(this.pathOf(name)));
     for (let i = 0; i < MAX_READS_ACROSS_A_SWAP; i++) {
       try {
         const before = targets();
-        const texts = before.map((path) => readText(path));
-        if (targets().join() !== before.join() || texts.includes('')) continue;
+        const contents = before.map((path) => readBytes(path));
+        if (targets().join() !== before.join() || contents.some(({ length }) => length === 0)) continue;
         for (const { name } of files) this.findings.files.add(this.pathOf(name));
-        return texts;
+        return contents;
       } catch {
-        // The old version was deleted under us, or the file is at fault, which `read` reports below.
+        // The old version was deleted under us, or the file is at fault, which `readBytes` reports below.
       }
     }
-    return files.map((file) => this.read(file));
+    return files.map((file) => this.readBytes(file));
   }
 
   /** One line of text. Spaces stay, since a password may start or end with one. */
   readSecret(file: NamedFile): string | undefined {
-    const lines = this.read(file)
+    const lines = this.#read(file, readText)
       ?.split('\n')
       .filter((line) => line.trim() !== '');
     if (!lines) return undefined;

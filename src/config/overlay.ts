@@ -1,5 +1,5 @@
 import type { HeaderRules, OriginSettings } from './config.js';
-import { isMapping, isOff, type Mapping } from './schema/written.js';
+import { isMapping, isOff, isWritten, type Mapping } from './schema/written.js';
 
 const MERGED_BY_KEY = ['pool', 'timeouts', 'retry', 'redirects', 'tls', 'socket'] as const;
 
@@ -16,11 +16,14 @@ export function overlay(defaults: OriginSettings, own: OriginSettings, written: 
       Object.assign(merged, { [key]: pickWritten(defaults[key], own[key], keys) });
     }
   }
-  merged.pool = {
-    ...merged.pool,
-    keepWarmForIsSet: defaults.pool.keepWarmForIsSet || own.pool.keepWarmForIsSet,
-    idleTimeoutIsSet: defaults.pool.idleTimeoutIsSet || own.pool.idleTimeoutIsSet,
-  };
+  // A key goes with its certificate, also where it was read from `certFile`.
+  if (isWritten(written, 'tls', 'certFile')) merged.tls.key = own.tls.key;
+  if (isWritten(written, 'pool'))
+    merged.pool = {
+      ...merged.pool,
+      keepWarmForIsSet: defaults.pool.keepWarmForIsSet || own.pool.keepWarmForIsSet,
+      idleTimeoutIsSet: defaults.pool.idleTimeoutIsSet || own.pool.idleTimeoutIsSet,
+    };
   if (defaults.rateLimit && own.rateLimit) {
     merged.rateLimit = pickWritten(
       defaults.rateLimit,

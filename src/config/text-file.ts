@@ -18,15 +18,18 @@ const REASONS: Record<string, string> = {
 
 export const whyUnreadable = (error: unknown): string => REASONS[codeOf(error) ?? ''] ?? messageOf(error);
 
-/** Reads UTF-8 or UTF-16, without its byte-order mark and with `\n` ending each line. */
-export function readText(path: string, { allowPipe = false } = {}): string {
+export function readBytes(path: string, { allowPipe = false } = {}): Buffer {
   const stats = statSync(path);
   // Opening a pipe waits for its writer, which would stop a running daemon.
   if (!allowPipe && !stats.isFile() && !stats.isDirectory()) throw new Error('it is not a regular file');
-  return decode(readBounded(path))
+  return readBounded(path);
+}
+
+/** Reads UTF-8 or UTF-16, without its byte-order mark and with `\n` ending each line. */
+export const readText = (path: string, options?: { allowPipe: boolean }): string =>
+  decode(readBytes(path, options))
     .replace(/^\ufeff+/, '')
     .replace(/\r\r?\n|\r/g, '\n');
-}
 
 function readBounded(path: string): Buffer {
   const descriptor = openSync(path, 'r');

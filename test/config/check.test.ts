@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { check } from '../../src/cli/check/check.js';
@@ -19,10 +20,12 @@ function run(source, { files = {}, explain } = {}) {
 test('the printed settings load back as the same configuration', () => {
   const source = {
     listen: { http: ['[::1]:1', 'unix:/w.sock'], grpc: 'off', socketMode: 660 },
-    limits: { maxQueued: 'off', replayBytes: 'off' },
+    limits: { reserve: '12.5%', maxQueued: 'off', replayBytes: 'off' },
     dns: { hosts: { 'a.test': '::1' }, servers: '::1' },
     defaults: {
-      pool: { probe: 'GET /' },
+      pool: { probe: 'GET /', anticipate: 'off' },
+      rateLimit: { requests: 10, per: '1m' },
+      breaker: 'on',
       proxy: ['http://p.test', 'socks5://q.test'],
       socket: { connectTo: '[::1]:2' },
     },
@@ -35,6 +38,8 @@ test('the printed settings load back as the same configuration', () => {
       {
         match: 'http://[::1]',
         callers: '*',
+        rateLimit: { burst: 3 },
+        breaker: 'off',
         tls: { serverName: 'off' },
         headers: { response: { add: { a: ['é', '2'] } } },
       },
@@ -43,7 +48,10 @@ test('the printed settings load back as the same configuration', () => {
   };
   const { code, out, err } = run(source);
   expect([code, err]).toEqual([0, '']);
-  expect({ ...load(out), files: [] }).toEqual({ ...load(source), files: [] });
+  // The output writes every default out, so which settings were written is all that may differ.
+  const values = (config) =>
+    inspect(config, { depth: null, sorted: true }).replace(/(IsSet|IsDefault): \w+|files: \[.*?\]/gs, '');
+  expect(values(load(out))).toBe(values(load(source)));
 });
 
 test.each([undefined, 'https://a.test'])('no secret is printed (--explain %s)', (explain) => {

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { accessVerdict } from '../../src/config/access-rules.js';
 import { configFrom } from '../../src/config/load.js';
-import { matchesPattern, namedOrigins, resolveOrigin, resolveTunnel } from '../../src/config/match.js';
+import { namedOrigins, resolveOrigin, resolveTunnel } from '../../src/config/match.js';
 import { parseOrigin } from '../../src/model/origin.js';
 import { mistakes, variable } from './support.js';
 
@@ -21,8 +21,8 @@ test.each([
   ['10.0.0.1', ['http://0xa.1', 'http://167772161', 'http://[::ffff:10.0.0.1]'], ['http://10.0.0.11']],
   ['*', ['http://a.test:1', 'https://[::1]'], []],
 ])('%s matches its origins in any spelling, and no others', (match, yes, no) => {
-  const pattern = configFrom({ origins: [{ match }] }).origins[0].match;
-  expect([...yes, ...no].filter((url) => matchesPattern(pattern, parseOrigin(url)))).toEqual(yes);
+  const config = configFrom({ origins: [{ match }] });
+  expect([...yes, ...no].filter((url) => resolve(config, url).entry)).toEqual(yes);
 });
 
 test.each([

@@ -45,7 +45,8 @@ test('TLS files are read, inherited and tried out', () => {
   const tlsOf = (tls) =>
     load(entry({ tls }, { defaults: { tls: { caFile: 'cert' } } }), { files }).origins[0].settings.tls;
   expect(tlsOf(IDENTITY.tls)).toMatchObject({ ca: cert, cert, key });
-  expect(tlsOf({ caFile: 'off', certFile: 'both', keyFile: 'both' })).toMatchObject({ ca: undefined, key: key + cert });
+  expect(tlsOf({ caFile: 'off', certFile: 'both', keyFile: 'both' })).toMatchObject({ ca: undefined, cert, key });
+  expect(tlsOf({ certFile: 'both' })).toMatchObject({ cert, key });
   for (const [tls, expected] of [
     [{ certFile: 'cert', keyFile: 'other' }, 'does not match'],
     [{ certFile: 'cert', keyFile: 'cert' }, 'expected a PEM private key'],

@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type {
   Access,
@@ -11,10 +12,11 @@ import type {
 import { looksSecret } from '../../config/credentials.js';
 import { formatListenAddress } from '../../config/listeners.js';
 import { formatPattern } from '../../config/match.js';
+import { nameOf } from '../../config/pem/chain.js';
 import { isMapping, type Mapping } from '../../config/schema/written.js';
-import { certificatesIn } from '../../config/tls-settings.js';
 import { bracketed, hostAndPort } from '../../model/origin.js';
 import { formatDuration, formatSize } from '../../model/units.js';
+import { BoundedMap } from '../../runtime/bounded-map.js';
 
 const HIDDEN = '(hidden)';
 const SIZE_KEY = /Bytes$|Budget$/;
@@ -35,10 +37,18 @@ const oneOrList = (items: string[]): string | string[] => (items.length > 1 ? it
 const showHop = (hop: ProxyServer): string =>
   `${hop.scheme}://${hop.credentials ? `${HIDDEN}@` : ''}${hostAndPort(hop)}`;
 
+/** Many entries may name one bundle. */
+const shownCertificates = new BoundedMap<string, string>(256);
+
 function showCertificates(pem: string): string {
-  const [first, ...more] = certificatesIn(pem);
-  const subject = first?.subject?.replaceAll('\n', ', ') ?? first?.subjectAltName;
-  return `(${subject}, until ${first?.validTo}${more.length > 0 ? `, and ${more.length} more` : ''})`;
+  let shown = shownCertificates.get(pem);
+  if (!shown) {
+    const first = new X509Certificate(pem);
+    const more = pem.split('-----BEGIN ').length - 2;
+    shown = `(${nameOf(first)}, until ${first.validTo}${more > 0 ? `, and ${more} more` : ''})`;
+    shownCertificates.set(pem, shown);
+  }
+  return shown;
 }
 
 function showAuth(auth: Auth): Mapping {

@@ -3,6 +3,7 @@ import type { Failure } from '../model/failure.js';
 import type { Fields } from '../model/fields.js';
 import type { Request } from '../model/request.js';
 import type { ResponseHead } from '../model/response.js';
+import { isOpaqueTunnel } from './attributes/outcome.js';
 import type { OriginMetrics } from './metrics/origin-metrics.js';
 import type { Sinks } from './sinks.js';
 import { childOf, isSampled, type TraceContext } from './tracing/context.js';
@@ -29,7 +30,8 @@ export class ObservedAttempt implements AttemptObserver {
 
   leased(lease: LeaseFacts): void {
     this.#lease = lease;
-    this.#metrics.leased(lease);
+    if (isOpaqueTunnel(this.request)) this.#metrics.tunnelOpened(lease);
+    else this.#metrics.leased(lease);
   }
 
   propagate(fields: Fields): Fields {

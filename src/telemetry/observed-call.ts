@@ -1,6 +1,7 @@
 import type { AttemptObserver, CallEnd, CallObserver, CallStart, RetryCause } from '../model/events.js';
 import type { Origin } from '../model/origin.js';
 import type { Request } from '../model/request.js';
+import { serverFailure } from './attributes/outcome.js';
 import { callFacts } from './logs/call-facts.js';
 import { ObservedAttempt } from './observed-attempt.js';
 import type { Sinks } from './sinks.js';
@@ -12,6 +13,8 @@ export class ObservedCall implements CallObserver {
   readonly #startedAt: number;
   #callerName: string | undefined;
   #attempts = 0;
+  /** After a redirect or `upgradeToTls`, this is not the origin that the caller named. */
+  #lastOrigin: Origin | undefined;
   #parent: TraceContext | undefined;
   #context: TraceContext | undefined;
 
@@ -26,6 +29,7 @@ export class ObservedCall implements CallObserver {
   }
 
   attemptStarted(request: Request): AttemptObserver {
+    this.#lastOrigin = request.origin;
     const metadata = this.#start.rpcMethod === undefined ? undefined : this.#start.fields;
     return new ObservedAttempt(this.#sinks, request, this.#attempts++, this.#spanContext(request), metadata);
   }
@@ -50,7 +54,13 @@ export class ObservedCall implements CallObserver {
         callerName: this.#callerName,
       });
     }
+    if (end.failure) this.#countFailure(end);
     if (logsAccess || end.failure) this.#log(end, endedAt - this.#startedAt);
+  }
+
+  #countFailure(end: CallEnd): void {
+    const [origin, failure] = [this.#lastOrigin ?? end.request?.origin, serverFailure(end)];
+    if (origin && failure) this.#sinks.metrics.origins.of(origin).failed(failure.type);
   }
 
   /** Settled at first need rather than at the start, since a gRPC call's request may be what holds the parent. */

@@ -5,8 +5,25 @@ type Signal = 'TRACES' | 'METRICS';
 /** As the specification asks, an empty variable counts as unset. */
 export const variable = (name: string): string | undefined => process.env[name]?.trim() || undefined;
 
-export function listVariable(name: string): string[] {
-  const members = (variable(name) ?? '').split(',').map((member) => member.trim());
+/** The variables whose value is a choice among names, which the specification has read in any letter case. */
+const CHOICE =
+  /^OTEL_(\w+_(EXPORTER|PROTOCOL|COMPRESSION|TEMPORALITY_PREFERENCE)|TRACES_SAMPLER|NODE_RESOURCE_DETECTORS)$/;
+
+/** For the SDK, which reads most choices in lower case only. */
+export function lowerCaseChoices(): void {
+  for (const [name, value] of Object.entries(process.env)) {
+    if (CHOICE.test(name)) process.env[name] = value?.toLowerCase();
+  }
+}
+
+export const choice = (name: string): string | undefined => variable(name)?.toLowerCase();
+
+export const choices = (name: string): string[] => membersOf(choice(name));
+
+export const listVariable = (name: string): string[] => membersOf(variable(name));
+
+function membersOf(list = ''): string[] {
+  const members = list.split(',').map((member) => member.trim());
   return [...new Set(members)].filter((member) => member !== '');
 }
 
@@ -16,10 +33,10 @@ function otlpName(signal: Signal, setting: string): string {
   return variable(own) ? own : `OTEL_EXPORTER_OTLP_${setting}`;
 }
 
-export const otlpProtocol = (signal: Signal): string => variable(otlpName(signal, 'PROTOCOL')) ?? 'http/protobuf';
+export const otlpProtocol = (signal: Signal): string => choice(otlpName(signal, 'PROTOCOL')) ?? 'http/protobuf';
 
 function exportersOf(signal: Signal, log: Log): string[] {
-  const named = listVariable(`OTEL_${signal}_EXPORTER`);
+  const named = choices(`OTEL_${signal}_EXPORTER`);
   const endpointName = otlpName(signal, 'ENDPOINT');
   const endpoint = variable(endpointName);
   const exporters = named.length === 0 && endpoint ? ['otlp'] : named;
@@ -44,8 +61,8 @@ export interface Exporters {
 
 /** Unlike the SDK's defaults, a signal has an exporter only where one, or an endpoint, is named for it. */
 export function namedExporters(log: Log): Exporters {
-  if (variable('OTEL_SDK_DISABLED')?.toLowerCase() === 'true') return { traces: [], metrics: [] };
-  const logExporters = listVariable('OTEL_LOGS_EXPORTER').filter((name) => name !== 'none' && name !== 'console');
+  if (choice('OTEL_SDK_DISABLED') === 'true') return { traces: [], metrics: [] };
+  const logExporters = choices('OTEL_LOGS_EXPORTER').filter((name) => name !== 'none' && name !== 'console');
   if (logExporters.length > 0 || variable('OTEL_EXPORTER_OTLP_LOGS_ENDPOINT')) {
     log.warn({}, 'logs are not exported over OTLP: collect them from stdout');
   }

@@ -3,7 +3,15 @@ import type { PoolsStatus } from '../../model/pool-status.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { KnownMethods } from '../attributes/methods.js';
 import { OTHER } from '../attributes/other.js';
-import { httpServerLabels, rpcServerLabels, rpcStatusOf, serverFailure } from '../attributes/outcome.js';
+import {
+  callerScheme,
+  callerVersion,
+  httpServerLabels,
+  rpcServerLabels,
+  rpcStatusOf,
+  serverFailure,
+} from '../attributes/outcome.js';
+import { callerSeries } from './caller-metrics.js';
 import { DaemonMetrics } from './daemon-metrics.js';
 import { METRICS } from './definitions.js';
 import { NamedOrigins } from './named-origins.js';
@@ -11,6 +19,7 @@ import { outcomeKey } from './outcome-key.js';
 import { type Series, SeriesTable } from './series.js';
 
 const MAX_SERVER_OUTCOMES = 300;
+const CALLER_VERSIONS = ['1.1', '2', '1.0'];
 const MAX_LOOKUP_OUTCOMES = 200;
 
 /** The one aggregation behind both `/metrics` and OTLP. */
@@ -30,8 +39,9 @@ export class Metrics {
     this.origins = new NamedOrigins(methods);
   }
 
-  callEnded({ rpcMethod, method }: CallStart, end: CallEnd, durationMs: number): void {
-    const series = rpcMethod === undefined ? this.#requestSeries(method, end) : this.#callSeries(rpcMethod, end);
+  callEnded(start: CallStart, end: CallEnd, durationMs: number): void {
+    const { rpcMethod } = start;
+    const series = rpcMethod === undefined ? this.#requestSeries(start, end) : this.#callSeries(rpcMethod, end);
     series.recordMs(durationMs);
   }
 
@@ -46,15 +56,19 @@ export class Metrics {
     const tables = [this.#requests, ...this.#callsByMethod.values(), this.#lookups];
     return [
       ...this.origins.collect(status.pools, this.clock.now()),
+      ...callerSeries(status.callers),
       ...tables.flatMap((table) => table.all()),
       ...this.daemon.collect(),
     ];
   }
 
-  #requestSeries(method: string, end: CallEnd): Series {
+  #requestSeries(start: CallStart, end: CallEnd): Series {
     const { methods } = this;
-    const key = outcomeKey(methods, method, end.status, serverFailure(end));
-    return this.#requests.find(key) ?? this.#requests.add(key, httpServerLabels(methods.labelOf(method), end));
+    const { method } = start;
+    const outcome = outcomeKey(methods, method, end.status, serverFailure(end));
+    const version = CALLER_VERSIONS.indexOf(callerVersion(start)) + 1;
+    const key = (outcome * (CALLER_VERSIONS.length + 1) + version) * 2 + Number(callerScheme(start) === 'https');
+    return this.#requests.find(key) ?? this.#requests.add(key, httpServerLabels(methods.labelOf(method), start, end));
   }
 
   /** Only the methods that the gateway serves get here, so they need no bound. */

@@ -1,6 +1,6 @@
 import type { BreakerState, LeaseFacts, Repair, RetryCause } from '../../model/events.js';
-import type { Failure } from '../../model/failure.js';
-import { CLOSE_REASONS, type CloseReason, type OriginStatus } from '../../model/pool-status.js';
+import type { Failure, FailureType } from '../../model/failure.js';
+import type { CloseReason, OriginStatus } from '../../model/pool-status.js';
 import type { Protocol, ResponseHead } from '../../model/response.js';
 import type { KnownMethods } from '../attributes/methods.js';
 import { clientErrorType, VERSION_OF } from '../attributes/outcome.js';
@@ -15,6 +15,7 @@ const PROTOCOL_NUMBERS = { 'HTTP/1.0': 0, 'HTTP/1.1': 1, 'HTTP/2': 2 } satisfies
 export class OriginMetrics {
   readonly #methods: KnownMethods;
   readonly #series: Series[] = [];
+  readonly #tables: { all(): Series[] }[] = [];
   readonly #queueTime: Series;
   readonly #warm: Series;
   readonly #cold: Series;
@@ -25,6 +26,9 @@ export class OriginMetrics {
   readonly #lifetimes: SeriesTable<Protocol>;
   readonly #closes: SeriesTable<CloseReason>;
   readonly #retries: SeriesTable<RetryCause>;
+  readonly #failures: SeriesTable<FailureType>;
+  readonly #lastFailures: SeriesTable<FailureType>;
+  readonly #tunnels: SeriesTable<undefined>;
   readonly #repairs: SeriesTable<Repair>;
   readonly #rateLimitWaits: SeriesTable<undefined>;
   readonly #breakerChanges: SeriesTable<BreakerState>;
@@ -33,6 +37,11 @@ export class OriginMetrics {
     const series = (definition: Definition, more?: Labels) => {
       const made = new Series(definition, { ...labels, ...more });
       this.#series.push(made);
+      return made;
+    };
+    const table = <Key extends Labels[string]>(definition: Definition) => {
+      const made = new SeriesTable<Key>(definition, MAX_OUTCOMES, labels);
+      this.#tables.push(made);
       return made;
     };
     this.#methods = methods;
@@ -47,20 +56,33 @@ export class OriginMetrics {
       ['queued', series(METRICS.queued)],
       ['limit', series(METRICS.limit)],
     ];
-    this.#attempts = new SeriesTable(METRICS.clientDuration, MAX_OUTCOMES, labels);
-    this.#dials = new SeriesTable(METRICS.dialDuration, MAX_OUTCOMES, labels);
-    this.#lifetimes = new SeriesTable(METRICS.lifetime, MAX_OUTCOMES, labels);
-    this.#closes = new SeriesTable(METRICS.closed, CLOSE_REASONS.length, labels);
-    this.#retries = new SeriesTable(METRICS.retries, MAX_OUTCOMES, labels);
-    this.#repairs = new SeriesTable(METRICS.repairs, MAX_OUTCOMES, labels);
-    this.#rateLimitWaits = new SeriesTable(METRICS.rateLimitWait, 1, labels);
-    this.#breakerChanges = new SeriesTable(METRICS.breakerChanges, MAX_OUTCOMES, labels);
+    this.#attempts = table(METRICS.clientDuration);
+    this.#dials = table(METRICS.dialDuration);
+    this.#lifetimes = table(METRICS.lifetime);
+    this.#closes = table(METRICS.closed);
+    this.#retries = table(METRICS.retries);
+    this.#failures = table(METRICS.failed);
+    this.#lastFailures = table(METRICS.lastFailure);
+    this.#tunnels = table(METRICS.tunnelsOpened);
+    this.#repairs = table(METRICS.repairs);
+    this.#rateLimitWaits = table(METRICS.rateLimitWait);
+    this.#breakerChanges = table(METRICS.breakerChanges);
   }
 
   leased(lease: LeaseFacts): void {
     (lease.warm ? this.#warm : this.#cold).value++;
     this.#saved.value += lease.handshakeSavedMs / 1000;
     this.#queueTime.recordMs(lease.waitedMs);
+  }
+
+  tunnelOpened(lease: LeaseFacts): void {
+    this.#tunnels.sole().value++;
+    this.#queueTime.recordMs(lease.waitedMs);
+  }
+
+  failed(type: FailureType): void {
+    this.#failures.labelled('error.type', type).value++;
+    this.#lastFailures.labelled('error.type', type).value = Date.now() / 1000;
   }
 
   waitedInVain(waitedMs: number): void {
@@ -91,7 +113,7 @@ export class OriginMetrics {
   }
 
   rateLimitWaited(waitedMs: number): void {
-    (this.#rateLimitWaits.find(undefined) ?? this.#rateLimitWaits.add(undefined, {})).recordMs(waitedMs);
+    this.#rateLimitWaits.sole().recordMs(waitedMs);
   }
 
   breakerChanged(state: BreakerState): void {
@@ -116,16 +138,6 @@ export class OriginMetrics {
       // A limit that is off is infinite, which neither wire format's integers can hold.
       series.value = pools.reduce((sum, pool) => sum + (Number.isFinite(pool[count]) ? pool[count] : 0), 0);
     }
-    const tables = [
-      this.#attempts,
-      this.#dials,
-      this.#lifetimes,
-      this.#closes,
-      this.#retries,
-      this.#repairs,
-      this.#rateLimitWaits,
-      this.#breakerChanges,
-    ];
-    return [...this.#series, ...tables.flatMap((table) => table.all())];
+    return [...this.#series, ...this.#tables.flatMap((table) => table.all())];
   }
 }

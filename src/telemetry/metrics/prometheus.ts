@@ -1,5 +1,6 @@
 import type { Definition } from './definitions.js';
-import type { Labels, Series, Snapshot } from './series.js';
+import type { Labels, Series } from './series.js';
+import { mapSlices } from './slices.js';
 
 const UNIT_SUFFIX: Record<string, string> = { s: '_seconds', By: '_bytes' };
 const TYPE_OF = { counter: 'counter', upDownCounter: 'gauge', gauge: 'gauge', histogram: 'histogram' };
@@ -20,23 +21,23 @@ const labelText = (labels: Labels): string =>
 function samples(name: string, { definition, labels, value, buckets }: Series): string {
   const text = labelText(labels);
   const braced = text && `{${text}}`;
-  if (definition.kind !== 'histogram') return `${name}${braced} ${value}\n`;
+  if (definition.kind !== 'histogram') return `${name}${braced} ${value}`;
   const bucketStart = `${name}_bucket{${text && `${text},`}le="`;
   let count = 0;
   const lines = buckets.map((inBucket, index) => {
     count += inBucket;
     return `${bucketStart}${definition.bounds[index] ?? '+Inf'}"} ${count}\n`;
   });
-  return `${lines.join('')}${name}_sum${braced} ${value}\n${name}_count${braced} ${count}\n`;
+  return `${lines.join('')}${name}_sum${braced} ${value}\n${name}_count${braced} ${count}`;
 }
 
 /** Prometheus's text format, version 0.0.4. */
-export function prometheusText(snapshot: Snapshot): string {
-  const parts: string[] = [];
-  for (const [definition, all] of snapshot) {
+export async function prometheusText(all: readonly Series[]): Promise<string> {
+  const slices = await mapSlices(all, (definition, slice, isFirst) => {
     const name = prometheusName(definition);
-    parts.push(`# HELP ${name} ${definition.help}\n# TYPE ${name} ${TYPE_OF[definition.kind]}\n`);
-    for (const series of all) parts.push(samples(name, series));
-  }
-  return parts.join('');
+    const lines = isFirst ? [`# HELP ${name} ${definition.help}`, `# TYPE ${name} ${TYPE_OF[definition.kind]}`] : [];
+    for (const series of slice) lines.push(samples(name, series));
+    return lines.join('\n');
+  });
+  return [...slices, ''].join('\n');
 }

@@ -7,6 +7,8 @@ export type Labels = Readonly<Record<string, string | number | boolean | undefin
 const OVERFLOW: Labels = { 'otel.metric.overflow': true };
 
 export class Series {
+  static #count = 0;
+  readonly id = ++Series.#count;
   readonly createdAtEpochMs = Date.now();
   /** Of a histogram, the sum. */
   value = 0;
@@ -56,6 +58,11 @@ export class SeriesTable<Key extends Labels[string]> {
     return series;
   }
 
+  /** For a table that has one series at most, which exists only once it is needed. */
+  sole(this: SeriesTable<undefined>): Series {
+    return this.find(undefined) ?? this.add(undefined, {});
+  }
+
   /** The series whose one label of its own is `name`, with `key` for its value. */
   labelled(name: string, key: Key): Series {
     return this.find(key) ?? this.add(key, { [name]: key });
@@ -64,16 +71,4 @@ export class SeriesTable<Key extends Labels[string]> {
   all(): Series[] {
     return this.#overflow ? [...this.#byKey.values(), this.#overflow] : [...this.#byKey.values()];
   }
-}
-
-export type Snapshot = ReadonlyMap<Definition, readonly Series[]>;
-
-export function byDefinition(all: Series[]): Snapshot {
-  const groups = new Map<Definition, Series[]>();
-  for (const series of all) {
-    const group = groups.get(series.definition);
-    if (group) group.push(series);
-    else groups.set(series.definition, [series]);
-  }
-  return groups;
 }

@@ -13,14 +13,23 @@ export interface TraceContext {
 
 export const isSampled = ({ flags }: TraceContext): boolean => (flags & SAMPLED) !== 0;
 
-const randomBytes = Buffer.alloc(2048);
+/** An id is a slice that keeps its whole string alive, so the strings are far shorter than a draw. */
+const BYTES_PER_STRING = 512;
+
+const randomBytes = Buffer.alloc(32 * BYTES_PER_STRING);
+let usedBytes = randomBytes.length;
 let randomDigits = '';
 let usedDigits = 0;
 
 /** Drawn in bulk: one call into the generator for each id would cost more than the rest of an unsampled request. */
 function randomHex(digits: number): string {
   if (usedDigits + digits > randomDigits.length) {
-    randomDigits = randomFillSync(randomBytes).toString('hex');
+    if (usedBytes === randomBytes.length) {
+      randomFillSync(randomBytes);
+      usedBytes = 0;
+    }
+    randomDigits = randomBytes.toString('hex', usedBytes, usedBytes + BYTES_PER_STRING);
+    usedBytes += BYTES_PER_STRING;
     usedDigits = 0;
   }
   usedDigits += digits;

@@ -1,4 +1,4 @@
-import { allValues, type Fields, firstValue } from '../../model/fields.js';
+import { allValues, type Fields, firstValue, trimBlanks } from '../../model/fields.js';
 import type { TraceContext } from './context.js';
 
 /** Reads and writes trace context in one or more formats. */
@@ -16,15 +16,22 @@ const VERSION_0_LENGTH = 55;
 /** Sampled, and the trace id is random. Flags that this version does not define must not be passed on. */
 const KNOWN_FLAGS = 0x03;
 
+/** The one `traceparent`. Of two, on separate lines or joined by a comma, neither can be trusted. */
+function soleParent(fields: Fields): string | undefined {
+  if (firstValue(fields, 'traceparent') === undefined) return undefined;
+  const joined = allValues(fields, 'traceparent').join(',');
+  return joined.includes(',') ? undefined : trimBlanks(joined);
+}
+
 function extract(fields: Fields): TraceContext | undefined {
-  const parent = firstValue(fields, 'traceparent');
+  const parent = soleParent(fields);
   if (parent === undefined || !TRACEPARENT.test(parent)) return undefined;
   if (parent.length > VERSION_0_LENGTH && parent.startsWith('00')) return undefined;
   return {
     traceId: parent.slice(3, 35),
     spanId: parent.slice(36, 52),
     flags: Number.parseInt(parent.slice(53, 55), 16) & KNOWN_FLAGS,
-    state: allValues(fields, 'tracestate').join(',') || undefined,
+    state: allValues(fields, 'tracestate').filter(Boolean).join(',') || undefined,
   };
 }
 
@@ -40,10 +47,3 @@ export const w3cPropagator = (carriesBaggage: boolean): Propagator => ({
   extract,
   fieldsOf,
 });
-
-export const NO_PROPAGATOR: Propagator = {
-  names: [],
-  carriesBaggage: false,
-  extract: () => undefined,
-  fieldsOf: () => [],
-};

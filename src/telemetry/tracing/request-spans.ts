@@ -5,7 +5,14 @@ import type { Request } from '../../model/request.js';
 import type { ResponseHead } from '../../model/response.js';
 import type { KnownMethods } from '../attributes/methods.js';
 import { OTHER } from '../attributes/other.js';
-import { clientErrorType, httpServerLabels, rpcServerLabels, rpcStatusOf, VERSION_OF } from '../attributes/outcome.js';
+import {
+  clientErrorType,
+  httpServerLabels,
+  isOpaqueTunnel,
+  rpcServerLabels,
+  rpcStatusOf,
+  VERSION_OF,
+} from '../attributes/outcome.js';
 import { clipped, redactedCallTarget, redactedUrl } from '../attributes/redact.js';
 import type { Labels } from '../metrics/series.js';
 import { childOf, newSpanId, newTraceId, SAMPLED, type TraceContext } from './context.js';
@@ -69,7 +76,7 @@ export class RequestSpans {
       'network.peer.port': start.connection.port,
       'user_agent.original': text(firstValue(start.fields, 'user-agent')),
       'warmline.caller': text(callerName),
-      'warmline.origin': request?.origin.text,
+      'warmline.origin': (request?.origin ?? start.tunnelOrigin)?.text,
       'warmline.failure': failure?.type,
       'warmline.delivery': failure && (request?.state.delivery ?? 'not-sent'),
       'warmline.cancelled': end.cancelled || undefined,
@@ -93,7 +100,7 @@ export class RequestSpans {
       'network.peer.address': lease?.dial.peerAddress,
       'network.peer.port': lease?.dial.peerPort,
       'warmline.connection.id': lease?.dial.connectionId,
-      'warmline.connection.warm': lease?.warm,
+      'warmline.connection.warm': isOpaqueTunnel(request) ? undefined : lease?.warm,
       'warmline.time_to_first_byte': head && head.connection.firstByteMs / 1000,
       'error.type': clientErrorType(head?.status, failure),
     };
@@ -127,11 +134,12 @@ export class RequestSpans {
 
   #httpServerAttributes(start: CallStart, end: CallEnd): Labels {
     const [path, query] = redactedCallTarget(start, end.request).replace(SCHEME_AND_AUTHORITY, '').split('?');
-    return Object.assign(httpServerLabels(this.methods.labelOf(start.method), end), {
+    return Object.assign(httpServerLabels(this.methods.labelOf(start.method), start, end), {
       'http.request.method_original': this.#unknownMethod(start.method),
       'url.path': path || '/',
       'url.query': query,
-      'network.protocol.version': start.httpVersion,
+      'server.address': start.tunnelOrigin?.host,
+      'server.port': start.tunnelOrigin?.port,
     });
   }
 }

@@ -28,41 +28,56 @@ export function poolStatus(origin, changes = {}) {
   return { origin, ...counts, ...traffic, ...settings, ...changes };
 }
 
-export function poolsStatus(pools) {
+export function poolsStatus(pools, callers = []) {
   const total = (name) => [name, pools.reduce((sum, pool) => sum + pool[name], 0)];
-  return { total: Object.fromEntries(['open', 'leased', 'idle', 'connecting', 'queued'].map(total)), pools };
+  return { total: Object.fromEntries(['open', 'leased', 'idle', 'connecting', 'queued'].map(total)), pools, callers };
 }
 
 /** Telemetry with no daemon and no exporter, on a clock that the test moves. `call` plays one call's events. */
 export async function startObserved(settings = {}, env = {}) {
   stubOtelEnv(env);
-  const [logs, pools] = [[], []];
+  const [logs, pools, callers] = [[], [], []];
   const clock = { ms: 0, now: () => clock.ms };
   const log = createLogger('info', { write: (line) => logs.push(JSON.parse(line)) });
   const config = await configOf(settings);
-  const telemetry = await startTelemetry({ config, log, clock, version: '1.2.3', pools: () => poolsStatus(pools) });
+  const telemetry = await startTelemetry({
+    config,
+    log,
+    clock,
+    version: '1.2.3',
+    pools: () => poolsStatus(pools, callers),
+  });
   onTestFinished(() => telemetry.shutdown());
 
   /** Returns the fields that the origin would get. */
   const call = (
     url,
-    { method = 'GET', status = 200, failure, fields = [], metadata, waitedMs = 0, tookMs = 1 } = {},
+    { method = 'GET', status = 200, failure, fields = [], metadata, waitedMs = 0, tookMs = 1, ...more } = {},
   ) => {
     const request = { method, ...parseUrl(url), fields, state: { delivery: 'not-sent' } };
     const start = metadata
       ? { rpcMethod: 'warmline.v1.GatewayService/Fetch', fields: metadata }
-      : { method, url, fields };
+      : { method, url, fields, httpVersion: '1.1', ...more };
     const observer = telemetry.observer.callStarted({ ...start, connection: new CallerConnection('10.0.0.7', 4000) });
     const attempt = observer.attemptStarted(request);
     if (!failure) attempt.leased({ dial: {}, warm: waitedMs === 0, waitedMs, handshakeSavedMs: waitedMs ? 0 : 30 });
     const sent = attempt.propagate(fields);
     clock.ms += tookMs;
-    const connection = { id: 1, protocol: 'HTTP/1.1', queuedMs: 0, dnsMs: 1, connectMs: 2, tlsMs: 3, firstByteMs: 4 };
+    const connection = {
+      id: 1,
+      warm: waitedMs === 0,
+      protocol: 'HTTP/1.1',
+      queuedMs: 0,
+      dnsMs: 1,
+      connectMs: 2,
+      tlsMs: 3,
+      firstByteMs: 4,
+    };
     const head = failure ? undefined : { status, connection };
     attempt.ended(head, failure);
     observer.ended({ status: failure?.status ?? status, failure, request, head, responseBytes: 2 });
     return sent;
   };
   const lines = async (start) => (await telemetry.metricsText()).split('\n').filter((line) => line.startsWith(start));
-  return { telemetry, logs, pools, clock, call, lines };
+  return { telemetry, logs, pools, callers, clock, call, lines };
 }

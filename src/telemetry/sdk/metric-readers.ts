@@ -4,7 +4,7 @@ import { OTLPMetricExporter as ProtobufExporter } from '@opentelemetry/exporter-
 import { metrics as sdk } from '@opentelemetry/sdk-node';
 import type { Log } from '../../model/log.js';
 import { MAX_TIMER_MS } from '../../runtime/clock.js';
-import { otlpProtocol, variable } from './environment.js';
+import { otlpProtocol, variable } from '../export/environment.js';
 
 // The SDK would build these itself, but then it takes no metric producer.
 

@@ -1,5 +1,5 @@
 import { type Context, createTraceState, ROOT_CONTEXT, type SpanContext, trace } from '@opentelemetry/api';
-import type { TraceContext } from '../tracing/context.js';
+import type { TraceContext } from './context.js';
 
 export const toSpanContext = ({ traceId, spanId, flags, state }: TraceContext, isRemote = false): SpanContext => ({
   traceId,

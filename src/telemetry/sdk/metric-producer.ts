@@ -1,7 +1,7 @@
-import { type Attributes, ValueType } from '@opentelemetry/api';
+import { ValueType } from '@opentelemetry/api';
 import { core, resources, metrics as sdk } from '@opentelemetry/sdk-node';
+import type { MetricSlice, SeriesReading } from '../export/messages.js';
 import type { Definition } from '../metrics/definitions.js';
-import type { Series, Snapshot } from '../metrics/series.js';
 
 const { AggregationTemporality, DataPointType, InstrumentType } = sdk;
 
@@ -18,27 +18,36 @@ interface Reading {
   readonly atEpochMs: number;
 }
 
-const attributesOf = ({ labels }: Series): Attributes =>
-  Object.fromEntries(Object.entries(labels).filter(([, value]) => value !== undefined));
+function byDefinition(slices: readonly MetricSlice[]): Map<Definition, SeriesReading[]> {
+  const groups = new Map<Definition, SeriesReading[]>();
+  for (const { definition, json } of slices) {
+    groups.set(definition, (groups.get(definition) ?? []).concat(JSON.parse(json)));
+  }
+  return groups;
+}
 
 /** Presents the daemon's own series to one SDK reader, in the temporality that its exporter prefers. */
 export class SeriesProducer implements sdk.MetricProducer {
-  readonly #exported = new WeakMap<Series, Reading>();
+  /** For deltas: by a series' id, what the last collection found and what this one does. */
+  #previous = new Map<number, Reading>();
+  #current = new Map<number, Reading>();
 
   constructor(
-    private readonly snapshot: () => Snapshot,
+    private readonly read: () => Promise<readonly MetricSlice[]>,
     private readonly exporter: sdk.PushMetricExporter,
     private readonly version: string,
   ) {}
 
   async collect(): Promise<sdk.CollectionResult> {
-    const metrics = [...this.snapshot()].map(([definition, all]) => this.#metric(definition, all));
+    const groups = byDefinition(await this.read());
+    [this.#previous, this.#current] = [this.#current, new Map()];
+    const metrics = [...groups].map(([definition, all]) => this.#metric(definition, all));
     const scopeMetrics = [{ scope: { name: 'warmline', version: this.version }, metrics }];
     // The reader supplies the resource.
     return { resourceMetrics: { resource: resources.emptyResource(), scopeMetrics }, errors: [] };
   }
 
-  #metric({ name, kind, unit, help, bounds }: Definition, all: readonly Series[]): sdk.MetricData {
+  #metric({ name, kind, unit, help, bounds }: Definition, all: readonly SeriesReading[]): sdk.MetricData {
     const aggregationTemporality =
       this.exporter.selectAggregationTemporality?.(INSTRUMENT_OF[kind]) ?? AggregationTemporality.CUMULATIVE;
     const isDelta = aggregationTemporality === AggregationTemporality.DELTA && kind !== 'gauge';
@@ -56,12 +65,12 @@ export class SeriesProducer implements sdk.MetricProducer {
     return { ...common, dataPointType: DataPointType.SUM, isMonotonic: kind === 'counter', dataPoints: points };
   }
 
-  #point(series: Series, isDelta: boolean): sdk.DataPoint<number> & { counts: number[] } {
-    const now: Reading = { value: series.value, buckets: [...series.buckets], atEpochMs: Date.now() };
-    const since = this.#exported.get(series) ?? { value: 0, buckets: [], atEpochMs: series.createdAtEpochMs };
-    if (isDelta) this.#exported.set(series, now);
+  #point(series: SeriesReading, isDelta: boolean): sdk.DataPoint<number> & { counts: number[] } {
+    const now: Reading = { value: series.value, buckets: series.buckets, atEpochMs: Date.now() };
+    const since = this.#previous.get(series.id) ?? { value: 0, buckets: [], atEpochMs: series.createdAtEpochMs };
+    if (isDelta) this.#current.set(series.id, now);
     return {
-      attributes: attributesOf(series),
+      attributes: series.labels,
       startTime: core.millisToHrTime(since.atEpochMs),
       endTime: core.millisToHrTime(now.atEpochMs),
       value: now.value - since.value,

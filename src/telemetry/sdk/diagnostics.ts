@@ -3,8 +3,8 @@ import { core } from '@opentelemetry/sdk-node';
 import { codeOf, messageOf } from '../../model/failure.js';
 import type { Log } from '../../model/log.js';
 import { clipped, redactTarget } from '../attributes/redact.js';
+import { variable } from '../export/environment.js';
 import type { RepeatLog } from '../logs/repeats.js';
-import { variable } from './environment.js';
 
 const MAX_DETAIL_LENGTH = 512;
 

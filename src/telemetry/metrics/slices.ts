@@ -1,0 +1,37 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Definition } from './definitions.js';
+import type { Series } from './series.js';
+
+/** So many histograms take well under a millisecond to write out. */
+const SERIES_PER_TURN = 64;
+
+function byDefinition(all: readonly Series[]): Map<Definition, Series[]> {
+  const groups = new Map<Definition, Series[]>();
+  for (const series of all) {
+    const group = groups.get(series.definition);
+    if (group) group.push(series);
+    else groups.set(series.definition, [series]);
+  }
+  return groups;
+}
+
+/** Renders the series a few at a time, metric by metric, and lets requests be served in between. */
+export async function mapSlices<T>(
+  all: readonly Series[],
+  render: (definition: Definition, slice: Series[], isFirst: boolean) => T,
+): Promise<T[]> {
+  const rendered: T[] = [];
+  let inThisTurn = 0;
+  for (const [definition, group] of byDefinition(all)) {
+    for (let from = 0; from < group.length; from += SERIES_PER_TURN) {
+      const slice = group.slice(from, from + SERIES_PER_TURN);
+      inThisTurn += slice.length;
+      if (inThisTurn > SERIES_PER_TURN) {
+        await nextTurn();
+        inThisTurn = slice.length;
+      }
+      rendered.push(render(definition, slice, from === 0));
+    }
+  }
+  return rendered;
+}

@@ -1,5 +1,6 @@
+import { tracing } from '@opentelemetry/sdk-node';
 import { expect, test, vi } from 'vitest';
-import { namedExporters } from '../../src/telemetry/export/environment.js';
+import { namedExporters, withValidHost } from '../../src/telemetry/export/environment.js';
 import { samplerFromEnvironment } from '../../src/telemetry/export/sampler.js';
 import { newTraceId } from '../../src/telemetry/tracing/context.js';
 import { stubOtelEnv, TRACE } from './support/observed.js';
@@ -18,6 +19,13 @@ test.each([
   [{ OTEL_EXPORTER_OTLP_ENDPOINT: URL, OTEL_TRACES_EXPORTER: 'none' }, [], ['otlp']],
   [{ OTEL_EXPORTER_OTLP_ENDPOINT: URL, OTEL_SDK_DISABLED: 'TRUE' }, [], []],
   [{ OTEL_EXPORTER_OTLP_ENDPOINT: 'collector.test:4317', OTEL_EXPORTER_OTLP_PROTOCOL: 'grpc' }, ['otlp'], ['otlp']],
+  [{ OTEL_EXPORTER_OTLP_ENDPOINT: 'collector.test:4317', OTEL_EXPORTER_OTLP_PROTOCOL: 'gRPC' }, ['otlp'], ['otlp']],
+  [
+    { OTEL_EXPORTER_OTLP_ENDPOINT: URL, OTEL_TRACES_EXPORTER: 'None', OTEL_METRICS_EXPORTER: 'OTLP,otlp' },
+    [],
+    ['otlp'],
+  ],
+  [{ OTEL_EXPORTER_OTLP_ENDPOINT: 'http://fd00::1:4318' }, ['otlp'], ['otlp']],
 ])('%j exports traces by %j and metrics by %j', (env, traces, metrics) => {
   stubOtelEnv(env);
   expect(namedExporters(recordingLog())).toEqual({ traces, metrics });
@@ -57,3 +65,19 @@ test('new trace ids are distinct, and a ratio takes its share of them', () => {
   expect(ids.size).toBe(20_000);
   expect([...ids].filter((id) => samples(id, undefined)).length / ids.size).toBeCloseTo(0.25, 1);
 });
+
+test("the ratio sampler picks the same traces as the SDK's", () => {
+  stubOtelEnv({ OTEL_TRACES_SAMPLER: 'traceidratio', OTEL_TRACES_SAMPLER_ARG: '0.37' });
+  const [ours, theirs] = [samplerFromEnvironment(recordingLog()), new tracing.TraceIdRatioBasedSampler(0.37)];
+  const isTheirs = (id) => theirs.shouldSample(undefined, id).decision === tracing.SamplingDecision.RECORD_AND_SAMPLED;
+  expect(Array.from({ length: 2000 }, newTraceId).filter((id) => ours(id) !== isTheirs(id))).toEqual([]);
+});
+
+test.each([
+  ['http://fd00::1:4318', 'http://[fd00::1]:4318'],
+  ['https://2001:db8:0:0:0:0:0:7:4318/v1/traces', 'https://[2001:db8:0:0:0:0:0:7]:4318/v1/traces'],
+  ['fd00::a:4317', '[fd00::a]:4317'],
+  ['http://fd00::1', 'http://[fd00::1]'],
+  ['http://[10.0.0.7]:4318/', 'http://10.0.0.7:4318/'],
+  ...['http://[fd00::1]:4318', 'http://10.0.0.7:4318', 'unix:///run/otel.sock', URL, ''].map((same) => [same, same]),
+])('the endpoint "%s" is taken as "%s"', (written, taken) => expect(withValidHost(written)).toBe(taken));

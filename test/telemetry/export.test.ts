@@ -42,6 +42,37 @@ test.each(['TRACES', 'METRICS'])('an endpoint for %s alone starts no other expor
   expect('traceparent' in origin.requests[0].headers).toBe(signal === 'TRACES');
 });
 
+test('choices are read in any letter case, and other values as they are', async () => {
+  const [collector, origin] = [await startOrigin(), await startOrigin()];
+  const daemon = await startBuiltDaemon({
+    OTEL_EXPORTER_OTLP_ENDPOINT: `${collector.url.replace('127.0.0.1', '[127.0.0.1]')}/Base`,
+    OTEL_EXPORTER_OTLP_PROTOCOL: 'HTTP/JSON',
+    OTEL_EXPORTER_OTLP_COMPRESSION: 'GZip',
+    OTEL_EXPORTER_OTLP_HEADERS: 'x-key=Open',
+    OTEL_TRACES_EXPORTER: 'OTLP',
+    OTEL_METRICS_EXPORTER: 'Otlp',
+    OTEL_LOGS_EXPORTER: 'NONE',
+    OTEL_TRACES_SAMPLER: 'Always_On',
+    OTEL_PROPAGATORS: 'TraceContext,B3',
+    OTEL_NODE_RESOURCE_DETECTORS: 'ENV,Host',
+  });
+  await daemon.send(`${origin.url}/`);
+  await daemon.stop();
+  expect(collector.requests.map(({ url }) => url).sort()).toEqual(['/Base/v1/metrics', '/Base/v1/traces']);
+  const headers = { 'content-type': 'application/json', 'content-encoding': 'gzip', 'x-key': 'Open' };
+  expect(collector.requests).toMatchObject([{ headers }, { headers }]);
+  expect(Object.keys(origin.requests[0].headers)).toEqual(expect.arrayContaining(['traceparent', 'b3']));
+  expect(problemsOf(daemon)).toEqual([]);
+});
+
+test('the console exporter has written its last spans when the daemon exits', async () => {
+  const origin = await startOrigin();
+  const daemon = await startBuiltDaemon({ OTEL_TRACES_EXPORTER: 'console' });
+  await daemon.send(`${origin.url}/`, { headers: { traceparent: TRACEPARENT } });
+  expect(await daemon.stop()).toBe(0);
+  expect(daemon.output.stdout).toContain(TRACE);
+});
+
 test('OTEL_SDK_DISABLED sends nothing and leaves /metrics working', async () => {
   const [collector, origin] = [await startCollector(), await startOrigin()];
   const daemon = await startBuiltDaemon({ ...collector.env, OTEL_SDK_DISABLED: 'true' });

@@ -1,3 +1,4 @@
+import { isIPv4, isIPv6 } from 'node:net';
 import type { Log } from '../../model/log.js';
 
 type Signal = 'TRACES' | 'METRICS';
@@ -9,10 +10,27 @@ export const variable = (name: string): string | undefined => process.env[name]?
 const CHOICE =
   /^OTEL_(\w+_(EXPORTER|PROTOCOL|COMPRESSION|TEMPORALITY_PREFERENCE)|TRACES_SAMPLER|NODE_RESOURCE_DETECTORS)$/;
 
-/** For the SDK, which reads most choices in lower case only. */
-export function lowerCaseChoices(): void {
-  for (const [name, value] of Object.entries(process.env)) {
-    if (CHOICE.test(name)) process.env[name] = value?.toLowerCase();
+const ENDPOINT = /^OTEL_EXPORTER_\w+_ENDPOINT$/;
+const URL_PARTS = /^((?:https?:\/\/)?)([^/?#]*)(.*)$/is;
+
+/**
+ * A manifest writes `http://$(HOST_IP):4318` without knowing the node's address family. So a bare IPv6 address gets
+ * its brackets, with the last number taken for the port, and an IPv4 address loses any that it has.
+ */
+export function withValidHost(endpoint: string): string {
+  const [, scheme, authority = '', rest] = URL_PARTS.exec(endpoint) ?? [];
+  const [, host = '', port = ''] = /^(.*?)(:\d+)?$/s.exec(authority) ?? [];
+  if (isIPv6(host)) return `${scheme}[${host}]${port}${rest}`;
+  if (isIPv6(authority)) return `${scheme}[${authority}]${rest}`;
+  const inBrackets = /^\[(.*)\]$/.exec(host)?.[1] ?? '';
+  return isIPv4(inBrackets) ? `${scheme}${inBrackets}${port}${rest}` : endpoint;
+}
+
+/** Rewrites the variables for the SDK, which takes only valid URLs, and most choices only in lower case. */
+export function normaliseEnvironment(): void {
+  for (const [name, value = ''] of Object.entries(process.env)) {
+    if (CHOICE.test(name)) process.env[name] = value.toLowerCase();
+    if (ENDPOINT.test(name)) process.env[name] = withValidHost(value.trim());
   }
 }
 
@@ -38,7 +56,7 @@ export const otlpProtocol = (signal: Signal): string => choice(otlpName(signal, 
 function exportersOf(signal: Signal, log: Log): string[] {
   const named = choices(`OTEL_${signal}_EXPORTER`);
   const endpointName = otlpName(signal, 'ENDPOINT');
-  const endpoint = variable(endpointName);
+  const endpoint = withValidHost(variable(endpointName) ?? '');
   const exporters = named.length === 0 && endpoint ? ['otlp'] : named;
   if (exporters.includes('none')) return [];
   // Given such an endpoint, the SDK would send to its default address instead.

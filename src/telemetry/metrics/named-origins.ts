@@ -1,5 +1,5 @@
-import type { OriginEntry, OriginPattern } from '../../config/config.js';
-import { matchesPattern } from '../../config/match.js';
+import type { OriginEntry } from '../../config/config.js';
+import { PatternIndex } from '../../config/pattern-index.js';
 import type { Origin } from '../../model/origin.js';
 import type { OriginStatus } from '../../model/pool-status.js';
 import { BoundedMap } from '../../runtime/bounded-map.js';
@@ -23,20 +23,32 @@ interface Named {
   quietSince: number | undefined;
 }
 
-/** Decides which origins are labelled by name. The rest share one set of series. */
+/**
+ * Decides which origins are labelled by name. The rest share one set of series.
+ *
+ * 1. An origin gets a name at its first use, while there is room.
+ * 2. With no room, it displaces one with a weaker claim: an exact entry beats a wildcard, which beats no entry.
+ * 3. One with no exact entry gives up its name after an hour with no pool and no use.
+ */
 export class NamedOrigins {
   readonly #methods: KnownMethods;
   readonly #named = new Map<string, Named>();
   readonly #unnamed = new BoundedMap<string, OriginMetrics>(MAX_REMEMBERED_UNNAMED);
   #others: OriginMetrics | undefined;
-  #patterns: OriginPattern[] = [];
+  #exact = new PatternIndex([]);
+  #wildcards = new PatternIndex([]);
+  #exactCount = 0;
 
   constructor(methods: KnownMethods) {
     this.#methods = methods;
   }
 
   configure(entries: readonly OriginEntry[]): void {
-    this.#patterns = entries.map(({ match }) => match).filter(({ host }) => host !== '');
+    const patterns = entries.map(({ match }) => match).filter(({ host }) => host !== '');
+    const exact = patterns.filter(({ wildcard }) => !wildcard);
+    this.#exact = new PatternIndex(exact);
+    this.#exactCount = exact.length;
+    this.#wildcards = new PatternIndex(patterns.filter(({ wildcard }) => wildcard));
     for (const named of this.#named.values()) named.claim = this.#claimOf(named.origin);
     this.#unnamed.clear();
   }
@@ -67,9 +79,8 @@ export class NamedOrigins {
   }
 
   #claimOf(origin: Origin): number {
-    const matching = this.#patterns.filter((pattern) => matchesPattern(pattern, origin));
-    if (matching.length === 0) return UNLISTED;
-    return matching.every(({ wildcard }) => wildcard) ? BY_WILDCARD : BY_NAME;
+    if (this.#exact.first(origin) < Infinity) return BY_NAME;
+    return this.#wildcards.first(origin) < Infinity ? BY_WILDCARD : UNLISTED;
   }
 
   #admit(origin: Origin): OriginMetrics {
@@ -89,7 +100,7 @@ export class NamedOrigins {
   #makeRoom(claim: number): boolean {
     const named = [...this.#named.values()];
     // Places are held for listed origins that are yet to be used, so that their arrival seldom ends another's series.
-    const listed = this.#patterns.filter(({ wildcard }) => !wildcard).length;
+    const listed = this.#exactCount;
     const held = claim === BY_NAME ? 0 : Math.max(0, listed - named.filter((other) => other.claim === BY_NAME).length);
     if (named.length + held < MAX_NAMED) return true;
     const weakest =

@@ -1,7 +1,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { core } from '@opentelemetry/sdk-node';
 import type { Log } from '../../model/log.js';
-import { lowerCaseChoices } from '../export/environment.js';
+import { normaliseEnvironment } from '../export/environment.js';
 import type { ExportThreadData, FromExportThread, MetricSlice, ToExportThread } from '../export/messages.js';
 import { RepeatLog } from '../logs/repeats.js';
 import type { FinishedSpan } from '../tracing/span.js';
@@ -23,7 +23,7 @@ function collect(): Promise<readonly MetricSlice[]> {
 }
 
 process.argv = argv;
-lowerCaseChoices();
+normaliseEnvironment();
 const sdk = startSdk({ exporters, log, repeats, version, collect });
 // An exporter's fault must not end all later exports.
 process.on('uncaughtException', core.globalErrorHandler);

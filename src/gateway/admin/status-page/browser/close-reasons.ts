@@ -11,7 +11,7 @@ export const TROUBLING: readonly CloseReason[] = [
   'error',
 ];
 
-export const MEANING_OF: Record<CloseReason, string> = {
+export const MEANING_OF: Record<CloseReason | 'tunnel_closed', string> = {
   idle_timeout: 'Unused for pool.idleTimeout.',
   keep_alive_hint: 'Retired ahead of the limit in the origin’s Keep-Alive header.',
   learned_timeout: 'Retired ahead of the idle timeout that the origin was seen to have.',
@@ -19,6 +19,7 @@ export const MEANING_OF: Record<CloseReason, string> = {
   max_requests: 'Carried as many requests as it may.',
   origin_closed: 'The origin, or something on the way, closed it. If this goes on, lower pool.idleTimeout.',
   not_reusable: 'The response ruled out reuse, as Connection: close does. Check the origin’s keep-alive settings.',
+  tunnel_closed: 'It carried an opaque tunnel, which ended.',
   unexpected_data: 'Bytes came while it was idle: a 408, or a body longer than declared.',
   validation_failed: 'A PING or probe failed. Look for a NAT or firewall that forgets idle connections.',
   incomplete_exchange: 'A caller left or a timeout passed before the exchange was over.',

@@ -1,45 +1,56 @@
-import type { Transform } from 'node:stream';
-import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
+import type { Observer } from '../model/events.js';
 import { Failure } from '../model/failure.js';
-import { allValues, type Fields, firstValue, listMembers, withoutFields } from '../model/fields.js';
+import { allValues, type Fields, firstValue, listMembers, NO_FIELDS, withoutFields } from '../model/fields.js';
+import type { Origin } from '../model/origin.js';
 import type { Request } from '../model/request.js';
 import type { Handler, ResponseHead } from '../model/response.js';
 import type { Step } from '../model/step.js';
+import { Undecodable } from './decompress/blocks.js';
+import { ByteQueue } from './decompress/byte-queue.js';
+import { DECODERS, type Decoder } from './decompress/decoders.js';
 import { Relay } from './step/relay.js';
 
 /** Small bodies often compress extremely well, and do no harm by it. */
 const FREE_EXPANSION_BYTES = 16 * 2 ** 20;
 const MAX_STACKED_CODINGS = 3;
-const OPTIONS = { chunkSize: 64 * 1024 };
+const MAX_QUEUED_BYTES = 64 * 1024;
+const UNDECODABLE = 'a body that does not decode as its Content-Encoding says';
 
-const DECODERS = new Map<string, (firstByte: number) => Transform>([
-  ['gzip', () => createGunzip(OPTIONS)],
-  ['x-gzip', () => createGunzip(OPTIONS)],
-  ['br', () => createBrotliDecompress(OPTIONS)],
-  // Some origins leave out the zlib wrapper.
-  ['deflate', (firstByte) => ((firstByte & 0x8f) === 0x08 ? createInflate(OPTIONS) : createInflateRaw(OPTIONS))],
-]);
+/** What the decompressors of one response share. */
+interface Decoding {
+  readonly method: string;
+  readonly maxExpansion: number;
+  readonly observer: Observer | undefined;
+  wireBytes: number;
+  isRepaired: boolean;
+}
+
+/** Thrown through a decoder to stop it, once its response is over. */
+class Stopped extends Error {}
 
 const codingsOf = (fields: Fields): string[] =>
   allValues(fields, 'content-encoding')
     .flatMap(listMembers)
     .filter((coding) => coding !== 'identity');
 
-/** Undoes the outermost content coding of a response. */
+/**
+ * Undoes the outermost content coding of a response.
+ *
+ * 1. Data that is whole is delivered, even where its checksum is missing or other bytes follow it.
+ * 2. Data that was flushed but never finished counts as whole only if HTTP's own framing says that nothing is missing.
+ * 3. Cut data, a wrong checksum and too much expansion fail the response.
+ */
 class Decompressor extends Relay {
-  #createDecoder: ((firstByte: number) => Transform) | undefined;
-  #decoder: Transform | undefined;
-  #trailers: Fields | undefined;
-  #origin = '';
-  #paused = false;
+  /** Undefined while the response passes as it is. */
+  #input: ByteQueue | undefined;
+  #trailers = NO_FIELDS;
+  #flow: 'flowing' | 'paused' | 'over' = 'flowing';
+  #wake: (() => void) | undefined;
   #bytesOut = 0;
 
   constructor(
     handler: Handler,
-    private readonly method: string,
-    private readonly maxExpansion: number,
-    /** Shared by the decompressors of one response. */
-    private readonly wire: { bytes: number },
+    private readonly shared: Decoding,
     private readonly isOutermost: boolean,
   ) {
     super(handler);
@@ -47,81 +58,111 @@ class Decompressor extends Relay {
 
   override onHead(head: ResponseHead): void {
     const codings = codingsOf(head.fields);
-    const hasWholeBody = this.method !== 'HEAD' && ![204, 206, 304].includes(head.status);
+    const hasWholeBody = this.shared.method !== 'HEAD' && ![204, 206, 304].includes(head.status);
     const decodable = codings.length <= MAX_STACKED_CODINGS && codings.every((coding) => DECODERS.has(coding));
-    this.#createDecoder = hasWholeBody && decodable ? DECODERS.get(codings.pop() ?? '') : undefined;
-    if (!this.#createDecoder) {
+    const decoder = hasWholeBody && decodable ? DECODERS.get(codings.pop() ?? '') : undefined;
+    if (!decoder) {
       this.handler.onHead(head);
       return;
     }
-    this.#origin = head.origin.text;
     const fields = withoutFields(head.fields, (name) => name === 'content-encoding' || name === 'content-length');
     if (codings.length > 0) fields.push('Content-Encoding', codings.join(', '));
+    this.#input = new ByteQueue(() => this.upstream.resume());
+    this.#decode(decoder, this.#input, head).catch((error) => this.shared.observer?.internalError(error));
     this.handler.onHead({ ...head, fields });
   }
 
   override onData(chunk: Buffer): void {
-    if (!this.#createDecoder) {
+    if (!this.#input) {
       this.handler.onData(chunk);
       return;
     }
-    if (this.isOutermost) this.wire.bytes += chunk.length;
-    this.#decoder ??= this.#watch(this.#createDecoder(chunk[0] as number));
-    if (this.#decoder.writable && !this.#decoder.write(chunk)) this.upstream.pause();
+    if (this.isOutermost) this.shared.wireBytes += chunk.length;
+    this.#input.push(chunk);
+    if (this.#input.bytes > MAX_QUEUED_BYTES) this.upstream.pause();
   }
 
   override onEnd(trailers: Fields): void {
     this.#trailers = trailers;
-    if (!this.#decoder || this.#decoder.readableEnded) this.handler.onEnd(trailers);
-    else this.#decoder.end();
+    if (this.#input) this.#input.end();
+    else this.handler.onEnd(trailers);
   }
 
   override onFailure(failure: Failure): void {
-    this.#decoder?.destroy();
+    this.#stop();
     this.handler.onFailure(failure);
   }
 
   override pause(): void {
-    this.#paused = true;
-    (this.#decoder ?? this.upstream).pause();
+    if (this.#flow === 'flowing') this.#flow = 'paused';
+    if (!this.#input) this.upstream.pause();
   }
 
   override resume(): void {
-    this.#paused = false;
-    this.#decoder?.resume();
-    if (!this.#decoder?.writableNeedDrain) this.upstream.resume();
+    if (this.#flow === 'paused') this.#flow = 'flowing';
+    this.#wake?.();
+    if (!this.#input || this.#input.bytes <= MAX_QUEUED_BYTES) this.upstream.resume();
   }
 
   override abort(): void {
-    this.#decoder?.destroy();
+    this.#stop();
     this.upstream.abort();
   }
 
-  #watch(decoder: Transform): Transform {
-    decoder
-      .on('data', (chunk: Buffer) => decoder.destroyed || this.#onDecoded(chunk))
-      .on('drain', () => this.upstream.resume())
-      .on('error', () => this.#refuse('a body that does not decode as its Content-Encoding says'))
-      .on('end', () => {
-        decoder.destroy();
-        if (this.#trailers) this.handler.onEnd(this.#trailers);
-        else this.upstream.resume();
+  #stop(): void {
+    this.#flow = 'over';
+    this.#input?.end();
+    this.#wake?.();
+  }
+
+  async #decode(decoder: Decoder, input: ByteQueue, { origin, fields, connection }: ResponseHead): Promise<void> {
+    const endsAtClose = connection.protocol !== 'HTTP/2' && firstValue(fields, 'content-length') === undefined;
+    try {
+      const ending = await decoder(input, (chunk) => this.#deliver(chunk, origin));
+      if (this.#flow === 'over') return;
+      if (ending === 'flushed' && endsAtClose) throw new Undecodable();
+      if (ending !== 'clean') this.#noteRepair(origin);
+      this.handler.onEnd(this.#trailers);
+    } catch (error) {
+      if (this.#flow === 'over') return;
+      if (error instanceof Undecodable) this.#refuse(origin, UNDECODABLE);
+      else {
+        this.shared.observer?.internalError(error);
+        this.#fail(
+          new Failure('proxy_internal_error', `The daemon failed while it decoded a body from ${origin.text}.`),
+        );
+      }
+    }
+  }
+
+  async #deliver(chunk: Buffer, origin: Origin): Promise<void> {
+    while (this.#flow === 'paused') {
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve;
       });
-    return this.#paused ? decoder.pause() : decoder;
-  }
-
-  #onDecoded(chunk: Buffer): void {
+    }
+    if (this.#flow === 'over') throw new Stopped();
+    const { maxExpansion, wireBytes } = this.shared;
     this.#bytesOut += chunk.length;
-    if (this.#bytesOut <= FREE_EXPANSION_BYTES + this.maxExpansion * this.wire.bytes) this.handler.onData(chunk);
-    else
-      this.#refuse(
-        `a body that expands more than ${this.maxExpansion} times. Raise limits.maxExpansion, or turn decompress off`,
-      );
+    if (this.#bytesOut <= FREE_EXPANSION_BYTES + maxExpansion * wireBytes) this.handler.onData(chunk);
+    else {
+      const advice = 'Raise limits.maxExpansion, or turn decompress off';
+      this.#refuse(origin, `a body that expands more than ${maxExpansion} times. ${advice}`);
+    }
   }
 
-  #refuse(cause: string): void {
+  #noteRepair(origin: Origin): void {
+    if (!this.shared.isRepaired) this.shared.observer?.responseRepaired(origin, 'compressed_ending');
+    this.shared.isRepaired = true;
+  }
+
+  #refuse(origin: Origin, cause: string): void {
+    this.#fail(new Failure('http_response_content_coding', `${origin.text} sent ${cause}.`));
+  }
+
+  #fail(failure: Failure): void {
     this.abort();
-    this.handler.onFailure(new Failure('http_response_content_coding', `${this.#origin} sent ${cause}.`));
+    this.handler.onFailure(failure);
   }
 }
 
@@ -132,14 +173,14 @@ function acceptingCompression(request: Request): Request {
   return { ...request, fields: [...fields, 'Accept-Encoding', 'gzip, deflate, br'] };
 }
 
-export function decompressStep(byDefault: boolean, maxExpansion: number, next: Step): Step {
+export function decompressStep(byDefault: boolean, maxExpansion: number, next: Step, observer?: Observer): Step {
   return (request, handler) => {
     if (!(request.options.decompress ?? byDefault)) return next(request, handler);
-    const wire = { bytes: 0 };
+    const shared = { method: request.method, maxExpansion, observer, wireBytes: 0, isRepaired: false };
     let step = next;
     for (let layer = 0; layer < MAX_STACKED_CODINGS; layer++) {
       const inner = step;
-      step = (sent, outer) => new Decompressor(outer, sent.method, maxExpansion, wire, layer === 0).send(inner, sent);
+      step = (sent, outer) => new Decompressor(outer, shared, layer === 0).send(inner, sent);
     }
     return step(acceptingCompression(request), handler);
   };

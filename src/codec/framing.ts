@@ -1,7 +1,11 @@
 import { listMembers } from '../model/fields.js';
 import { isHopByHop, withoutListed } from '../model/hop-by-hop.js';
-import { type HeadReader, Malformed } from './head-reader.js';
+import { readContentLength } from './content-length.js';
+import type { FieldLines } from './field-lines.js';
+import { Malformed } from './malformed.js';
 import type { WireHead } from './message.js';
+import type { Repairs } from './repairs.js';
+import type { StatusLine } from './status-line.js';
 
 export interface ParsedHead extends WireHead {
   /** Bytes of body, or how its end is found. */
@@ -10,45 +14,51 @@ export interface ParsedHead extends WireHead {
   readonly keepAlive: string | undefined;
 }
 
-const LENGTH = /^\d{1,15}$/;
-
-function agreedLength(declared: string): number | undefined {
-  if (LENGTH.test(declared)) return Number(declared);
-  const lengths = declared.split(',').map((member) => member.trim());
-  const agree = lengths.every((length) => LENGTH.test(length) && Number(length) === Number(lengths[0]));
-  return agree ? Number(lengths[0]) : undefined;
+/** What a head says about the end of its body. */
+interface Declared {
+  readonly codings: string | undefined;
+  readonly length: ReturnType<typeof readContentLength> | undefined;
+  readonly isHttp10: boolean;
+  readonly hasBlankAfterFramingName: boolean;
 }
 
-function bodyFraming(head: HeadReader, codings: string | undefined, length: number | 'invalid' | undefined) {
-  if (codings === undefined) {
-    return length === 'invalid'
-      ? new Malformed('an invalid or contradictory Content-Length')
-      : (length ?? 'until-close');
-  }
-  if (length !== undefined) return new Malformed('both Transfer-Encoding and Content-Length');
-  if (head.isHttp10) return new Malformed('Transfer-Encoding in an HTTP/1.0 response');
-  const applied = listMembers(codings).filter((coding) => coding !== 'identity');
-  if (applied.length === 0) return 'until-close';
+const NO_CODING = new Set(['identity', 'none']);
+
+/** As in curl, chunks outrank a length, and are undone once however often they are named. */
+function bodyFraming(declared: Declared, repairs: Repairs): ParsedHead['body'] | Malformed {
+  const { codings, length } = declared;
+  if (length === 'invalid') return new Malformed('an invalid or contradictory Content-Length');
+  const withoutChunks = typeof length === 'number' ? length : 'until-close';
+  if (codings === undefined) return withoutChunks;
+  if (length !== undefined && declared.hasBlankAfterFramingName)
+    return new Malformed('both Transfer-Encoding and Content-Length, one with a blank before its colon');
+  const applied = listMembers(codings).filter((coding) => !NO_CODING.has(coding));
   // The field stops here, so any other coding would reach the caller as wrong bytes.
-  if (applied.length === 1 && applied[0] === 'chunked') return 'chunked';
-  return new Malformed('a transfer coding other than chunked', 'http_response_transfer_coding');
+  if (applied.some((coding) => coding !== 'chunked'))
+    return new Malformed('a transfer coding other than chunked', 'http_response_transfer_coding');
+  if (codings.toLowerCase() !== 'chunked' || length !== undefined || declared.isHttp10) repairs.noteDoubt('framing');
+  return applied.length > 0 ? 'chunked' : withoutChunks;
 }
 
 const joined = (earlier: string | undefined, value: string): string =>
   earlier === undefined ? value : `${earlier},${value}`;
 
 /** Applies RFC 9112, 6.3 and 9.3, and leaves only end-to-end fields. */
-export function interpretHead(head: HeadReader, method: string): ParsedHead | Malformed {
-  const { status, reason } = head;
+export function interpretHead(
+  { status, reason, isHttp10 }: StatusLine,
+  { fields: received, hasBlankAfterFramingName }: FieldLines,
+  method: string,
+  repairs: Repairs,
+): ParsedHead | Malformed {
   const fields: string[] = [];
   let connection: string | undefined;
   let codings: string | undefined;
   let keepAlive: string | undefined;
   let lengths: string | undefined;
   let lengthAt = -1;
-  for (let i = 0; i < head.fields.length; i += 2) {
-    const name = head.fields[i] as string;
-    const value = head.fields[i + 1] as string;
+  for (let i = 0; i < received.length; i += 2) {
+    const name = received[i] as string;
+    const value = received[i + 1] as string;
     const lowerName = name.toLowerCase();
     if (lowerName === 'content-length') {
       if (lengths === undefined) lengthAt = fields.push(name, value) - 2;
@@ -59,22 +69,27 @@ export function interpretHead(head: HeadReader, method: string): ParsedHead | Ma
     else if (lowerName === 'keep-alive') keepAlive = joined(keepAlive, value);
   }
 
-  const length = lengths === undefined ? undefined : (agreedLength(lengths) ?? 'invalid');
+  const length = lengths === undefined ? undefined : readContentLength(lengths, repairs);
   const hasNoLength = status < 200 || status === 204 || (method === 'CONNECT' && status < 300);
-  const body = hasNoLength || status === 304 || method === 'HEAD' ? 0 : bodyFraming(head, codings, length);
+  const body =
+    hasNoLength || status === 304 || method === 'HEAD'
+      ? 0
+      : bodyFraming({ codings, length, isHttp10, hasBlankAfterFramingName }, repairs);
   if (body instanceof Malformed) return body;
-  if (typeof length === 'number' && !hasNoLength) fields[lengthAt + 1] = String(length);
+  if (typeof length === 'number' && !hasNoLength && body !== 'chunked') fields[lengthAt + 1] = String(length);
   else if (length !== undefined) fields.splice(lengthAt, 2);
 
   const connectionOptions = connection === undefined ? [] : listMembers(connection);
-  const persists = !connectionOptions.includes('close') && (!head.isHttp10 || connectionOptions.includes('keep-alive'));
-  const mayHideBody = status === 204 && (codings !== undefined || (length ?? 0) !== 0);
+  const persists = !connectionOptions.includes('close') && (!isHttp10 || connectionOptions.includes('keep-alive'));
+  // A body may follow all the same, and would be taken for the next response.
+  if (status === 204 && (codings !== undefined || (length ?? 0) !== 0)) repairs.noteDoubt('framing');
   return {
     status,
     reason,
     fields: withoutListed(fields, connectionOptions),
-    protocol: head.isHttp10 ? 'HTTP/1.0' : 'HTTP/1.1',
-    closing: !persists || mayHideBody || body === 'until-close',
+    protocol: isHttp10 ? 'HTTP/1.0' : 'HTTP/1.1',
+    closing: !persists || repairs.isFramingInDoubt || body === 'until-close',
+    endsAtClose: body === 'until-close',
     body,
     connectionOptions,
     keepAlive,

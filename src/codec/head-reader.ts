@@ -1,115 +1,112 @@
-import type { FailureType } from '../model/failure.js';
-import { isBlank, isFieldValue, isToken, trimBlanks } from '../model/fields.js';
+import { trimBlanks } from '../model/fields.js';
+import { FieldLines } from './field-lines.js';
+import { Malformed } from './malformed.js';
+import type { Repairs } from './repairs.js';
+import { mayStartStatusLine, readStatusLine, STATUS_LINE_START_BYTES, type StatusLine } from './status-line.js';
+
+export type { Malformed };
 
 export interface HeadLimits {
   readonly maxHeaderBytes: number;
   readonly maxHeaderCount: number;
 }
 
-/** What is wrong with a response. `cause` completes "The origin sent …" and quotes none of it. */
-export class Malformed {
-  readonly kind = 'malformed';
-
-  constructor(
-    readonly cause: string,
-    readonly type: FailureType = 'http_protocol_error',
-  ) {}
-}
-
 const BLANK_LINE = Buffer.from('\r\n\r\n');
+const LINE_FEED = Buffer.from('\n');
 const CR = 0x0d;
-const STATUS_LINE_START = 'HTTP/1.';
-const STATUS_LINE = /^HTTP\/1\.(\d) +([1-9]\d\d)(?: ([\t\x20-\x7e\x80-\xff]*))?$/;
+const ONLY_BLANKS = /^[ \t\r]*$/;
 const NOT_HTTP = 'something other than an HTTP/1.x status line (check the scheme and protocol, or set garbageLines)';
 
-/** Reads one head or trailer section, however its bytes are split. */
+/** Reads one head or trailer section, however its bytes are split. A line ends at LF, after any number of CRs. */
 export class HeadReader {
-  readonly fields: string[] = [];
-  status = 0;
-  reason = '';
-  isHttp10 = false;
+  readonly lines: FieldLines;
+  statusLine: StatusLine | undefined;
   complete = false;
-  #partial = '';
-  #bytes = 0;
+  bytes = 0;
+  /** What has come of a line that has not ended. */
+  partial = '';
 
   constructor(
     private readonly section: 'head' | 'trailer',
     private readonly limits: HeadLimits,
+    private readonly repairs: Repairs,
     private garbageLines = 0,
-  ) {}
+  ) {
+    this.lines = new FieldLines(section, repairs);
+  }
 
   /** Whether anything has been read that is not known to belong to a 1xx. */
   get mayBeFinal(): boolean {
-    return this.status === 0 ? this.#partial.trim() !== '' : this.status >= 200;
+    return this.statusLine ? this.statusLine.status >= 200 : this.partial.trim() !== '';
   }
 
   /** Returns where in `chunk` it stopped. */
   read(chunk: Buffer, from: number): number | Malformed {
-    const blank = chunk.indexOf(BLANK_LINE, from);
-    const room = this.limits.maxHeaderBytes - this.#bytes;
-    const to = Math.min(blank < 0 ? chunk.length : blank + BLANK_LINE.length, from + room);
+    // Untidy heads may hold no CRLF CRLF, and a search for it from each of many 1xx would take quadratic time.
+    const stop = this.repairs.isFramingInDoubt ? LINE_FEED : BLANK_LINE;
+    const stopAt = chunk.indexOf(stop, from);
+    const room = this.limits.maxHeaderBytes - this.bytes;
+    const to = Math.min(stopAt < 0 ? chunk.length : stopAt + stop.length, from + room);
     const text = chunk.toString('latin1', from, to);
     let at = 0;
     for (let lineEnd = text.indexOf('\n'); lineEnd >= 0; lineEnd = text.indexOf('\n', at)) {
       let line = text.slice(at, lineEnd);
-      if (this.#partial !== '') {
-        line = this.#partial + line;
-        this.#partial = '';
+      if (this.partial !== '') {
+        line = this.partial + line;
+        this.partial = '';
       }
       at = lineEnd + 1;
-      const fault = this.#readLine(line.charCodeAt(line.length - 1) === CR ? line.slice(0, -1) : line);
+      const fault = this.#readLine(line);
       if (fault) return fault;
-      if (this.complete) return from + at;
+      if (this.complete) {
+        this.bytes += at;
+        return from + at;
+      }
     }
-    this.#bytes += text.length;
-    if (this.#bytes >= this.limits.maxHeaderBytes) {
+    this.bytes += text.length;
+    if (this.bytes >= this.limits.maxHeaderBytes) {
       return this.#tooLarge(`${this.limits.maxHeaderBytes} bytes (limits.maxHeaderBytes)`);
     }
-    const startWasSeen = this.#partial.length >= STATUS_LINE_START.length;
-    this.#partial += text.slice(at);
+    const startWasSeen = this.partial.length >= STATUS_LINE_START_BYTES;
+    this.partial += text.slice(at);
     return startWasSeen || this.#mayBecomeValid() ? to : new Malformed(NOT_HTTP);
   }
 
   /** A peer that speaks another protocol may never send a line break. */
   #mayBecomeValid(): boolean {
-    if (!this.#awaitsStatusLine() || this.garbageLines > 0 || this.#partial === '\r') return true;
-    return STATUS_LINE_START.startsWith(this.#partial.slice(0, STATUS_LINE_START.length));
+    if (!this.#awaitsStatusLine() || this.garbageLines > 0) return true;
+    return ONLY_BLANKS.test(this.partial) || mayStartStatusLine(this.partial);
   }
 
   #awaitsStatusLine(): boolean {
-    return this.status === 0 && this.section === 'head';
+    return !this.statusLine && this.section === 'head';
   }
 
-  #readLine(line: string): Malformed | undefined {
-    if (this.#awaitsStatusLine()) return this.#readStatusLine(line);
-    if (line === '') {
-      this.complete = true;
-      return undefined;
+  #readLine(withEnding: string): Malformed | undefined {
+    let end = withEnding.length;
+    while (end > 0 && withEnding.charCodeAt(end - 1) === CR) end--;
+    const line = withEnding.slice(0, end);
+    const isStatusLine = this.#awaitsStatusLine();
+    if (isStatusLine) {
+      this.statusLine = readStatusLine(line, this.repairs);
+      if (!this.statusLine) return this.#skip(line);
     }
-    if (isBlank(line.charCodeAt(0))) return this.#unfold(trimBlanks(line));
-    const colon = line.indexOf(':');
-    const name = trimBlanks(line, 0, colon);
-    if (colon < 0 || !isToken(name)) return new Malformed('a field line without a valid name');
-    const value = trimBlanks(line, colon + 1);
-    if (!isFieldValue(value)) return new Malformed('a control character in a field value');
-    if (this.fields.push(name, value) <= 2 * this.limits.maxHeaderCount) return undefined;
+    if (withEnding.length - end !== 1) this.repairs.noteDoubt('line_ending');
+    if (isStatusLine) return undefined;
+    if (line !== '') return this.#addField(line);
+    this.complete = true;
+    return undefined;
+  }
+
+  #skip(line: string): Malformed | undefined {
+    if (trimBlanks(line) === '') return undefined;
+    return this.garbageLines-- > 0 ? undefined : new Malformed(NOT_HTTP);
+  }
+
+  #addField(line: string): Malformed | undefined {
+    const fault = this.lines.add(line);
+    if (fault || this.lines.fields.length <= 2 * this.limits.maxHeaderCount) return fault;
     return this.#tooLarge(`${this.limits.maxHeaderCount} fields (limits.maxHeaderCount)`);
-  }
-
-  #readStatusLine(line: string): Malformed | undefined {
-    const match = STATUS_LINE.exec(line);
-    if (!match) return trimBlanks(line) === '' || this.garbageLines-- > 0 ? undefined : new Malformed(NOT_HTTP);
-    this.isHttp10 = match[1] === '0';
-    this.status = Number(match[2]);
-    this.reason = match[3] ?? '';
-    return undefined;
-  }
-
-  #unfold(continuation: string): Malformed | undefined {
-    const last = this.fields.length - 1;
-    if (last < 0 || !isFieldValue(continuation)) return new Malformed('a folded line that continues no valid field');
-    if (continuation !== '') this.fields[last] += this.fields[last] === '' ? continuation : ` ${continuation}`;
-    return undefined;
   }
 
   #tooLarge(limit: string): Malformed {

@@ -17,6 +17,10 @@ export class InterimLimit {
 
   admits(now: number, reason: string, fields: Fields): boolean {
     const bytes = fields.reduce((sum, text) => sum + text.length, reason.length);
+    return this.admitsBytes(now, bytes);
+  }
+
+  admitsBytes(now: number, bytes: number): boolean {
     const refilled = Math.min(BURST, this.#tokens + (now - this.#refilledAt) * PER_MS);
     this.#tokens = refilled - 1 - Math.floor(bytes / BYTES_PER_TOKEN);
     this.#refilledAt = now;

@@ -21,6 +21,8 @@ export interface WireHead {
   readonly protocol: Protocol;
   /** The connection ends with this response. */
   readonly closing: boolean;
+  /** Only the close ends the body, so a body that was cut looks whole. */
+  readonly endsAtClose?: boolean;
 }
 
 /** A proxy that is sent requests in absolute form. */

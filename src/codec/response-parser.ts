@@ -1,9 +1,12 @@
 import { type Fields, NO_FIELDS } from '../model/fields.js';
 import { endToEndTrailers } from '../model/hop-by-hop.js';
+import type { Clock } from '../runtime/clock.js';
 import { ChunkReader } from './chunk-reader.js';
 import { interpretHead, type ParsedHead } from './framing.js';
-import { type HeadLimits, HeadReader, Malformed } from './head-reader.js';
-import { MAX_INTERIM_RESPONSES } from './message.js';
+import { type HeadLimits, HeadReader } from './head-reader.js';
+import { InterimLimit, TOO_MANY_INTERIMS } from './interim-limit.js';
+import { Malformed } from './malformed.js';
+import { Repairs } from './repairs.js';
 
 export interface ParserEvents {
   onInterim(head: ParsedHead): void;
@@ -18,22 +21,30 @@ export type ParseResult =
   | Malformed;
 
 const EMPTY = Buffer.alloc(0);
+const LINE_FEED = Buffer.from('\n');
+const STOPPED_CLOCK: Clock = { now: () => 0 };
 const restOf = (chunk: Buffer, at: number): Buffer => (at < chunk.length ? chunk.subarray(at) : EMPTY);
 
-/** Parses the answer to one request, to RFC 9112. It does no I/O. */
+/**
+ * Parses the answer to one request. It does no I/O. It takes what RFC 9112 allows and most of what curl takes besides,
+ * gives it out in clean form, and notes each departure in `repairs`.
+ */
 export class ResponseParser {
   /** Body bytes known to be still to come. */
   remaining = 0;
+  readonly repairs = new Repairs();
   #head: ParsedHead | undefined;
   #reader: HeadReader | undefined;
   #chunks: ChunkReader | undefined;
-  #interims = 0;
+  #interims: InterimLimit | undefined;
 
+  /** Without a `clock`, the allowance of 1xx responses is never refilled. */
   constructor(
     private readonly method: string,
     private readonly limits: HeadLimits,
     private readonly events: ParserEvents,
     private readonly garbageLines = 0,
+    private readonly clock = STOPPED_CLOCK,
   ) {}
 
   /** Whether part of a final response has been read. */
@@ -60,16 +71,32 @@ export class ResponseParser {
     return undefined;
   }
 
+  /** The origin has closed in good order. Gives the result where nothing but a final blank line is missing. */
+  readClose(): ParseResult | undefined {
+    const reader = this.#reader;
+    if (!reader || !this.#lacksOnlyBlankLine(reader)) return undefined;
+    this.repairs.noteDoubt('line_ending');
+    return this.feed(LINE_FEED);
+  }
+
+  #lacksOnlyBlankLine({ partial, statusLine, lines }: HeadReader): boolean {
+    if (this.#head) return partial === '\r';
+    if (!statusLine || statusLine.status < 200 || (partial !== '' && partial !== '\r')) return false;
+    const head = interpretHead(statusLine, lines, this.method, this.repairs);
+    return !(head instanceof Malformed) && head.body === 0;
+  }
+
   #readHead(chunk: Buffer, from: number): number | ParseResult {
-    this.#reader ??= new HeadReader('head', this.limits, this.garbageLines);
+    this.#reader ??= new HeadReader('head', this.limits, this.repairs, this.garbageLines);
     const reader = this.#reader;
     const at = reader.read(chunk, from);
-    if (at instanceof Malformed || !reader.complete) return at;
-    const head = interpretHead(reader, this.method);
+    if (at instanceof Malformed || !reader.complete || !reader.statusLine) return at;
+    const head = interpretHead(reader.statusLine, reader.lines, this.method, this.repairs);
     if (head instanceof Malformed) return head;
     this.#reader = undefined;
     if (head.status < 200 && head.status !== 101) {
-      if (++this.#interims > MAX_INTERIM_RESPONSES) return new Malformed('too many 1xx responses');
+      this.#interims ??= new InterimLimit();
+      if (!this.#interims.admitsBytes(this.clock.now(), reader.bytes)) return new Malformed(TOO_MANY_INTERIMS);
       this.events.onInterim(head);
       return at;
     }
@@ -93,18 +120,18 @@ export class ResponseParser {
   }
 
   #readChunkSize(chunk: Buffer, from: number): number | ParseResult {
-    this.#chunks ??= new ChunkReader();
+    this.#chunks ??= new ChunkReader(this.repairs);
     const at = this.#chunks.read(chunk, from);
     if (at instanceof Malformed || !this.#chunks.complete) return at;
     this.remaining = this.#chunks.size;
-    if (this.remaining === 0) this.#reader = new HeadReader('trailer', this.limits);
+    if (this.remaining === 0) this.#reader = new HeadReader('trailer', this.limits, this.repairs);
     return at;
   }
 
   #readTrailers(reader: HeadReader, chunk: Buffer, from: number): number | ParseResult {
     const at = reader.read(chunk, from);
     if (at instanceof Malformed || !reader.complete) return at;
-    const trailers = endToEndTrailers(reader.fields, this.#head?.connectionOptions);
+    const trailers = endToEndTrailers(reader.lines.fields, this.#head?.connectionOptions);
     return { kind: 'end', trailers, rest: restOf(chunk, at) };
   }
 }

@@ -5,12 +5,13 @@ import type { WireHead, WireRequest } from '../../codec/message.js';
 import { encodeHead } from '../../codec/request-encoder.js';
 import type { DialledSocket } from '../../dial/dialler.js';
 import { socketFailure } from '../../dial/socket/socket-failure.js';
-import { codeOf, type Failure } from '../../model/failure.js';
+import { codeOf, Failure } from '../../model/failure.js';
 import { NO_FIELDS } from '../../model/fields.js';
 import type { CloseReason } from '../../model/pool-status.js';
 import type { Validation } from '../../pool/ports/connection.js';
 import type { Lease } from '../../pool/ports/lease.js';
 import { afterPoll } from '../../runtime/after-poll.js';
+import { CooperativeReader } from '../../runtime/cooperative-reader.js';
 import { batchWrites } from '../../runtime/write-batch.js';
 import { catchWriteErrors } from '../../runtime/write-errors.js';
 import { BaseConnection } from '../wire/base-connection.js';
@@ -27,6 +28,7 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
   readonly shared = false;
   readonly capacity = 1;
   readonly socket: Socket;
+  readonly reader: CooperativeReader;
   writeError: Error | undefined;
   #stream: Http1Stream | undefined;
   #lease: Lease<Connection> | undefined;
@@ -45,13 +47,14 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
   ) {
     super(dialled, context);
     this.socket = dialled.socket;
+    this.reader = new CooperativeReader(this.socket);
     this.socket.allowHalfOpen = true;
     this.socket
       .on('data', this.#onData)
-      .on('drain', () => this.#stream?.onDrain())
-      .on('end', () => this.#onEnd())
-      .on('error', (error) => this.#onLost(error))
-      .on('close', () => this.#onClose())
+      .on('drain', () => this.guard(() => this.#stream?.onDrain()))
+      .on('end', () => this.guard(() => this.#onEnd()))
+      .on('error', (error) => this.guard(() => this.#onLost(error)))
+      .on('close', () => this.guard(() => this.#onClose()))
       .resume();
   }
 
@@ -84,13 +87,19 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
       return this.terminated('before the request was written');
     }
     this.#lease = lease;
-    return request.method === 'CONNECT' ? this.#openTunnel(listener) : this.#begin(request, listener);
+    try {
+      return request.method === 'CONNECT' ? this.#openTunnel(listener) : this.#begin(request, listener);
+    } catch (error) {
+      this.finish('error');
+      return this.#internalFailure(error);
+    }
   }
 
   finish(reason: CloseReason | undefined, head?: ParsedHead): void {
     const lease = this.#lease;
     const onProbed = this.#onProbed;
     this.#stream = this.#lease = this.#onProbed = undefined;
+    this.reader.reset();
     this.#requestsLeft--;
     const spent = head?.keepAlive === undefined ? undefined : this.#applyKeepAlive(head.keepAlive);
     const closeReason = reason ?? spent ?? (this.#requestsLeft > 0 ? undefined : 'keep_alive_hint');
@@ -109,12 +118,14 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
   handOver(kind: 'tunnel' | 'upgrade'): void {
     this.#handedOver = true;
     this.#stream = undefined;
+    this.reader.reset();
     this.socket.pause().off('data', this.#onData);
     this.#lease?.handOver(kind);
   }
 
-  protected closeSocket(): void {
-    this.dialled.destroy();
+  protected closeSocket(reason: CloseReason): void {
+    const isWriting = this.#isBatched || this.socket.writableLength > 0;
+    this.endSocket(reason, this.#stream !== undefined || this.#handedOver || isWriting);
   }
 
   get #probe() {
@@ -167,20 +178,54 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
   }
 
   readonly #onData = (chunk: Buffer): void => {
-    if (this.#stream && !this.#isBatched) this.#stream.feed(chunk);
-    else if (this.raw || !isOnlyLineBreaks(chunk)) this.#drop('unexpected_data', undefined);
+    const stream = this.#stream;
+    try {
+      if (stream && !this.#isBatched) stream.feed(chunk);
+      else if (this.raw || !isOnlyLineBreaks(chunk)) this.#drop('unexpected_data', undefined);
+    } catch (error) {
+      this.#onException(error, stream);
+    }
+    if (stream && stream === this.#stream) this.reader.noteRead(chunk.length);
   };
+
+  guard(action: () => void): void {
+    const stream = this.#stream;
+    try {
+      action();
+    } catch (error) {
+      this.#onException(error, stream);
+    }
+  }
+
+  /** An exception costs the request that was under way and its connection, and no other. */
+  #onException(error: unknown, stream: Http1Stream | undefined): void {
+    const failure = this.#internalFailure(error);
+    if (this.#handedOver) this.socket.destroy();
+    else if (stream) this.guard(() => stream.failInternally(failure));
+  }
+
+  #internalFailure(error: unknown): Failure {
+    const { observer, origin } = this.context;
+    observer.internalError(error);
+    return new Failure(
+      'proxy_internal_error',
+      `The daemon failed while it served a request to ${origin.text}. See its log.`,
+    );
+  }
 
   #onEnd(): void {
     const stream = this.#stream;
     if (!stream?.parser.endsAtClose) {
+      if (!this.#isBatched) stream?.readClose();
       this.#onLost(undefined);
       return;
     }
     // libuv reports a reset that comes with data as a plain end. An empty write brings it to light.
     this.#catchWriteErrors();
     this.socket.write('', () =>
-      codeOf(this.writeError) === 'ECONNRESET' ? this.#onLost(this.writeError) : stream.endAtClose(),
+      this.guard(() =>
+        codeOf(this.writeError) === 'ECONNRESET' ? this.#onLost(this.writeError) : stream.endAtClose(),
+      ),
     );
   }
 

@@ -6,6 +6,7 @@ import { type ParseResult, type ParserEvents, ResponseParser } from '../../codec
 import { type Delivery, Failure } from '../../model/failure.js';
 import { type Fields, NO_FIELDS } from '../../model/fields.js';
 import type { CloseReason } from '../../model/pool-status.js';
+import type { CooperativeReader } from '../../runtime/cooperative-reader.js';
 import type { WireListener, WireStream } from '../wire/connection.js';
 import type { ConnectionContext } from '../wire/connection-context.js';
 import { UploadIdleTimer } from '../wire/upload-idle-timer.js';
@@ -17,6 +18,8 @@ const DRAIN_MS = 300;
 /** The connection, as one of its exchanges sees it. */
 export interface StreamHost {
   readonly socket: Socket;
+  /** Pauses and resumes `socket`. */
+  readonly reader: CooperativeReader;
   readonly context: ConnectionContext;
   readonly writeError: Error | undefined;
   /** Requests are addressed to a proxy, rather than tunnelled through it. */
@@ -24,11 +27,19 @@ export interface StreamHost {
   /** Ends the exchange. With no `reason` the connection can serve another. */
   finish(reason: CloseReason | undefined, head?: ParsedHead): void;
   handOver(kind: 'tunnel' | 'upgrade'): void;
+  /** Runs `action`, and fails the exchange if it throws. */
+  guard(action: () => void): void;
 }
 
 export const isOnlyLineBreaks = (bytes: Buffer): boolean => bytes.every((byte) => byte === 0x0d || byte === 0x0a);
 
-/** One request and its response on an HTTP/1.1 connection. */
+/**
+ * One request and its response on an HTTP/1.1 connection. The connection can serve another only if:
+ *
+ * 1. the response was read to its end, nothing followed it, and its framing was not in doubt;
+ * 2. the request was written to its end, and was not refused before then;
+ * 3. where the caller gave up, the rest of the response was short and came at once.
+ */
 export class Http1Stream implements WireStream, ParserEvents {
   readonly parser: ResponseParser;
   #listener: WireListener | undefined;
@@ -50,7 +61,13 @@ export class Http1Stream implements WireStream, ParserEvents {
     const { context } = host;
     this.#listener = listener;
     this.#upload = request.body === 'none' ? 'flushed' : 'open';
-    this.parser = new ResponseParser(request.method, context.limits(), this, context.settings().garbageLines);
+    this.parser = new ResponseParser(
+      request.method,
+      context.limits(),
+      this,
+      context.settings().garbageLines,
+      context.clock,
+    );
   }
 
   write(chunk: Buffer): boolean {
@@ -69,20 +86,16 @@ export class Http1Stream implements WireStream, ParserEvents {
   end(trailers: Fields): void {
     if (this.#over) return;
     this.#upload = 'ended';
-    this.host.socket.write(this.request.body === 'unknown-length' ? encodeLastChunk(trailers) : '', 'latin1', () => {
-      if (this.#over) return;
-      this.#upload = 'flushed';
-      if (this.#trailers) this.#endResponse(this.host.writeError ? 'error' : undefined);
-      else this.#listener?.onBodySent();
-    });
+    const last = this.request.body === 'unknown-length' ? encodeLastChunk(trailers) : '';
+    this.host.socket.write(last, 'latin1', () => this.host.guard(() => this.#onFlushed()));
   }
 
   pause(): void {
-    if (this.#listener) this.host.socket.pause();
+    if (this.#listener) this.host.reader.pause();
   }
 
   resume(): void {
-    if (this.#listener) this.host.socket.resume();
+    if (this.#listener) this.host.reader.resume();
   }
 
   abort(cause: 'cancelled' | 'timed-out'): void {
@@ -92,7 +105,7 @@ export class Http1Stream implements WireStream, ParserEvents {
     if (!worthDraining || this.parser.remaining > DRAIN_BYTES) this.#finish('incomplete_exchange');
     else {
       this.#drainTimer = setTimeout(() => this.#finish('incomplete_exchange'), DRAIN_MS);
-      this.host.socket.resume();
+      this.host.reader.resume();
     }
   }
 
@@ -135,6 +148,17 @@ export class Http1Stream implements WireStream, ParserEvents {
     this.#endResponse('not_reusable');
   }
 
+  /** The origin closed its side in good order, where the response did not say that it would. */
+  readClose(): void {
+    const result = this.#trailers ? undefined : this.parser.readClose();
+    if (result && !this.#over) this.#conclude(result);
+  }
+
+  /** The daemon's own code threw, so nothing is known of the connection's state. */
+  failInternally(failure: Failure): void {
+    this.#fail(failure, 'error', this.parser.started ? 'response-started' : 'maybe-sent');
+  }
+
   /** `failure` and `delivery` describe a loss before any response. */
   lose(failure: Failure, reason: CloseReason, delivery: Delivery): void {
     if (this.#trailers) this.#endResponse(reason);
@@ -143,6 +167,13 @@ export class Http1Stream implements WireStream, ParserEvents {
       const detail = `The connection to ${this.host.context.origin.text} closed before the response was complete.`;
       this.#fail(new Failure('http_response_incomplete', detail), reason, 'response-started');
     }
+  }
+
+  #onFlushed(): void {
+    if (this.#over) return;
+    this.#upload = 'flushed';
+    if (this.#trailers) this.#endResponse(this.host.writeError ? 'error' : undefined);
+    else this.#listener?.onBodySent();
   }
 
   #conclude(result: ParseResult): void {
@@ -159,6 +190,7 @@ export class Http1Stream implements WireStream, ParserEvents {
       );
     } else {
       this.#over = true;
+      this.#reportRepairs();
       this.host.handOver('upgrade');
       if (result.rest.length > 0) this.host.socket.unshift(result.rest);
       this.#takeListener()?.onSwitch(result.head, this.host.socket);
@@ -174,7 +206,8 @@ export class Http1Stream implements WireStream, ParserEvents {
   }
 
   #endResponse(reason: CloseReason | undefined): void {
-    this.#finish(this.#head?.closing ? 'not_reusable' : reason)?.onEnd(this.#trailers ?? NO_FIELDS);
+    const isLast = this.#head?.closing || this.parser.repairs.isFramingInDoubt;
+    this.#finish(isLast ? 'not_reusable' : reason)?.onEnd(this.#trailers ?? NO_FIELDS);
   }
 
   #fail(failure: Failure, reason: CloseReason, delivery: Delivery): void {
@@ -189,7 +222,14 @@ export class Http1Stream implements WireStream, ParserEvents {
     clearTimeout(this.#drainTimer);
     this.#uploadTimer?.end();
     this.host.finish(reason, this.#head);
+    if (this.#head) this.#reportRepairs();
     return listener;
+  }
+
+  #reportRepairs(): void {
+    const { made } = this.parser.repairs;
+    const { observer, origin } = this.host.context;
+    if (made) for (const repair of made) observer.responseRepaired(origin, repair);
   }
 
   #takeListener(): WireListener | undefined {

@@ -43,7 +43,7 @@ test.each(['TRACES', 'METRICS'])('an endpoint for %s alone starts no other expor
 });
 
 test('choices are read in any letter case, and other values as they are', async () => {
-  const [collector, origin] = [await startOrigin(), await startOrigin()];
+  const [collector, origin] = [await startOrigin((_, response) => response.end('{}')), await startOrigin()];
   const daemon = await startBuiltDaemon({
     OTEL_EXPORTER_OTLP_ENDPOINT: `${collector.url.replace('127.0.0.1', '[127.0.0.1]')}/Base`,
     OTEL_EXPORTER_OTLP_PROTOCOL: 'HTTP/JSON',

@@ -6,7 +6,7 @@ import { run } from './measure.mjs';
 import { chart, table } from './report.mjs';
 import { Stage } from './stage.mjs';
 
-const SCENARIOS = ['sparse', 'cpu', 'latency', 'bulk', 'scale', 'start'];
+const SCENARIOS = ['warmth', 'sparse', 'cpu', 'latency', 'bulk', 'scale', 'start'];
 const TOOLS = 'nginx haproxy wrk h2load curl taskset';
 
 function quit(message) {

@@ -2,10 +2,13 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { selfSignedCertificate } from '../dist/cli/demo/certificate.js';
+import { issueLeaf } from '../dist/gateway/terminate/ca/certificates.js';
+import { DAY_MS, validFor } from '../dist/gateway/terminate/ca/validity.js';
 import { freePort, startServer } from '../test/interop/support/server.mjs';
 import { ON_SUBJECT_CORE, pathTo } from './measure.mjs';
 import { startNginx } from './servers/nginx.mjs';
+
+const ORIGIN_PAIR = await issueLeaf(['localhost', '127.0.0.1', '*.bench.test'], validFor(DAY_MS));
 
 /** Starts one scenario's origin and subjects, and stops them all at `close`. A subject's `path` leads to the origin's. */
 export class Stage {
@@ -15,7 +18,7 @@ export class Stage {
   #running = [];
 
   constructor() {
-    const { cert, key } = selfSignedCertificate(['localhost', '127.0.0.1', '*.bench.test']);
+    const { cert, key } = ORIGIN_PAIR;
     writeFileSync(this.caFile, cert);
     writeFileSync(this.keyFile, key);
   }

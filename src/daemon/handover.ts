@@ -1,62 +1,125 @@
-import { z } from 'zod';
+import { randomUUID } from 'node:crypto';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { getJson } from '../dial/get-json.js';
 import type { Exchange } from '../exchange/exchange.js';
 import { Failure, messageOf } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import { parseOrigin } from '../model/origin.js';
-import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports/target.js';
+import type { OriginRecord } from '../model/origin-history.js';
+import { type LaneSpec, MAIN_LANE, TUNNEL_LANE } from '../pool/ports/target.js';
+import { systemClock as clock } from '../runtime/clock.js';
+import { type History, type PredecessorsPool, readHistory, readPools, recordFrom } from './handover-format.js';
 
-const ASK_TIMEOUT_MS = 1500;
-const MAX_ANSWER_BYTES = 32 * 2 ** 20;
+const ASK_LIMITS = { timeoutMs: 1500, maxBytes: 32 * 2 ** 20 };
+const FIRST_PAUSE_MS = 100;
+const MAX_PAUSE_MS = 1000;
+const KEEP_ASKING_MS = 60_000;
 const ORIGINS_AT_ONCE = 32;
+const RECORDS_PER_TURN = 100;
 
-/** As little as will do, since the predecessor may be of another version. */
-function predecessorSchema() {
-  const count = z.number().int().nonnegative();
-  const timeout = z
-    .object({ ms: z.number().positive().nullable(), source: z.enum(['configured', 'announced', 'learned']) })
-    .catch({ ms: null, source: 'configured' });
-  const pool = z.object({
-    origin: z.string(),
-    open: count,
-    floor: count.catch(0),
-    common: count.optional(),
-    tunnelSpares: count.catch(0),
-    idleTimeout: timeout,
-    unusedIdleTimeout: timeout,
-  });
-  return z.object({ pools: z.array(pool) });
+interface Inheritance {
+  readonly pools: readonly PredecessorsPool[];
+  readonly records: readonly OriginRecord[];
 }
 
-/** Opens the pools that the daemon at `adminUrl` has, as far as this one's own rules allow. It never rejects. */
-export async function warmFrom(adminUrl: string, exchange: Exchange, log: Log): Promise<void> {
-  try {
-    const answer = await getJson(`${adminUrl.replace(/\/$/, '')}/v1/pools`, {
-      timeoutMs: ASK_TIMEOUT_MS,
-      maxBytes: MAX_ANSWER_BYTES,
-    });
-    const parsed = predecessorSchema().safeParse(answer);
-    if (!parsed.success) throw new Error('its answer is not a list of pools');
-    const pools = parsed.data.pools.values();
+/**
+ * Passes what a daemon knows of origins on to the one that replaces it.
+ *
+ * 1. It keeps asking for a minute, since a network policy may admit a new pod late.
+ * 2. A Service may lead the question back here, so an answer with this daemon's own `instance` does not count.
+ * 3. It opens the predecessor's connections, as far as its own rules allow, but none to an origin that closes them.
+ */
+export class Handover {
+  /** Tells this run of the daemon from any other. */
+  readonly instance = randomUUID();
+  readonly #stopped = new AbortController();
+
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly log: Log,
+  ) {}
+
+  history(): History {
+    return { instance: this.instance, origins: this.exchange.pool.history() };
+  }
+
+  /** Resolves once the pools of the daemon at `adminUrl` are open here, or it has been given up. It never rejects. */
+  async warmFrom(adminUrl: string): Promise<void> {
+    const { signal } = this.#stopped;
+    const giveUpAt = clock.now() + KEEP_ASKING_MS;
+    for (let pauseMs = FIRST_PAUSE_MS; !signal.aborted && clock.now() < giveUpAt; ) {
+      try {
+        const origins = await this.#takeOver(await this.#ask(adminUrl.replace(/\/$/, '')));
+        this.log.info({ origins }, "opened the predecessor's pools");
+        return;
+      } catch (error) {
+        if (pauseMs === FIRST_PAUSE_MS) {
+          this.log.info(
+            { cause: messageOf(error), asksAgainForMs: KEEP_ASKING_MS },
+            'found no predecessor to warm from',
+          );
+        }
+      }
+      await sleep(pauseMs, undefined, { signal, ref: false }).catch(() => {});
+      pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS);
+    }
+  }
+
+  stop(): void {
+    this.#stopped.abort();
+  }
+
+  async #ask(base: string): Promise<Inheritance> {
+    const answer = readPools(await getJson(`${base}/v1/pools`, ASK_LIMITS));
+    if (!answer) throw new Error('its answer is not a list of pools');
+    const { instance, pools } = answer;
+    if (instance === this.instance) throw new Error('this daemon itself answered');
+    // The first release has no history, and gives no instance.
+    if (instance === undefined) return { pools, records: pools.map(recordFrom) };
+    const history = readHistory(await getJson(`${base}/v1/history`, ASK_LIMITS).catch(() => undefined));
+    if (history && history.instance !== instance) throw new Error('two different daemons answered');
+    return { pools, records: history?.origins ?? pools.map(recordFrom) };
+  }
+
+  /** Returns how many origins it opened connections to. */
+  async #takeOver({ pools, records }: Inheritance): Promise<number> {
+    const { signal } = this.#stopped;
+    for (const [index, record] of records.entries()) {
+      if (index % RECORDS_PER_TURN === 0) await nextTurn();
+      const target = !signal.aborted && this.#targetFor(record.origin, MAIN_LANE);
+      if (target) this.exchange.pool.inherit(target, record);
+    }
+    const closing = new Set(records.filter(({ keepAlive }) => keepAlive === 'closes').map(({ origin }) => origin));
+    const left = pools.values();
     let origins = 0;
     const work = async (): Promise<void> => {
-      for (const pool of pools) {
-        const origin = parseOrigin(pool.origin);
-        if (origin instanceof Failure) continue;
-        exchange.pool.inherit(exchange.locate(origin), pool);
-        const wanted = [
-          [MAIN_LANE, Math.max(pool.floor, pool.common ?? pool.open)],
-          [TUNNEL_LANE, pool.tunnelSpares],
-        ] as const;
-        const opened = await Promise.all(
-          wanted.map(([lane, count]) => count > 0 && exchange.open(origin, count, lane)),
-        );
-        if (opened.some((result) => typeof result === 'number')) origins++;
+      for (const { origin, floor, common, open, tunnelSpares } of left) {
+        const opened = await Promise.all([
+          this.#open(origin, MAIN_LANE, closing.has(origin) ? 0 : Math.max(floor, common ?? open)),
+          this.#open(origin, TUNNEL_LANE, tunnelSpares),
+        ]);
+        if (opened.includes(true)) origins++;
       }
     };
     await Promise.all(Array.from({ length: ORIGINS_AT_ONCE }, work));
-    log.info({ origins }, "opened the predecessor's pools");
-  } catch (error) {
-    log.info({ cause: messageOf(error) }, 'found no predecessor to warm from');
+    return origins;
+  }
+
+  async #open(name: string, lane: LaneSpec, count: number): Promise<boolean> {
+    const target = count > 0 && !this.#stopped.signal.aborted && this.#targetFor(name, lane);
+    if (!target || (lane === TUNNEL_LANE && target.origin.port !== 443 && !target.policy.keepWarmForIsSet))
+      return false;
+    return new Promise((resolve) =>
+      this.exchange.pool.open(target, lane, count, (result) => resolve(!(result instanceof Failure))),
+    );
+  }
+
+  #targetFor(name: string, lane: LaneSpec) {
+    const origin = parseOrigin(name);
+    const target = origin instanceof Failure ? origin : this.exchange.targetFor(origin, lane);
+    return target instanceof Failure ? undefined : target;
   }
 }
+
+export const warmFrom = (adminUrl: string, exchange: Exchange, log: Log) =>
+  new Handover(exchange, log).warmFrom(adminUrl);

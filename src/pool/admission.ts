@@ -3,6 +3,7 @@ import { formatDuration } from '../model/units.js';
 import type { Connector } from './connector.js';
 import { ConnectionLease } from './lease.js';
 import type { PoolConnection } from './ports/connection.js';
+import { isOriginReserved, isTotalReserved } from './reserve.js';
 import type { PendingConnection } from './state/pending-connection.js';
 import type { PoolEvents, PoolState } from './state/pool-state.js';
 import type { PooledConnection } from './state/pooled-connection.js';
@@ -14,11 +15,13 @@ const limitReached = (detail: string): Failure => new Failure('connection_limit_
 /**
  * Decides what each waiter gets. It is the first of these that can be had:
  *
- * 1. A ready connection, which is validated first if it has been quiet.
+ * 1. A ready connection, which is validated first if it has been quiet. Of those never used, it gets the oldest, which
+ *    the server is the most likely to have accepted.
  * 2. A place on a dial or validation that is under way and has room.
  * 3. A dial of its own. At a limit, the longest-idle connection or a spare dial makes room.
  * 4. A place in the queue, where callers take turns. A full queue sheds the newest waiter of the longest backlog.
  *
+ * A caller that holds many connections gets none from the reserve, though it may still share one that is in use.
  * A connection that comes free goes first to those who wait for a dial, and then to the queue.
  */
 export class Admission<C extends PoolConnection> {
@@ -41,6 +44,7 @@ export class Admission<C extends PoolConnection> {
     const { slots, policy, backoff } = lane.origin;
     let setting = `pool.maxConnections (${policy.maxConnections})`;
     if (backoff.value !== Infinity) setting = `the origin's capacity (pool.backoff holds it to ${backoff.value})`;
+    else if (this.#isReserved(waiter)) setting = this.#reservedLimit(waiter);
     else if (slots < policy.maxConnections && !lane.isProtocolUnknown) setting = 'limits.maxConnections';
     const detail = `No connection to ${request.target.name} came free in ${formatDuration(request.leaseTimeoutMs)}. Raise ${setting} or timeouts.lease.`;
     this.state.waiters.refuse(waiter, limitReached(detail));
@@ -67,6 +71,7 @@ export class Admission<C extends PoolConnection> {
     do {
       this.#placeDisplaced();
       this.#serveStarved();
+      if (waiters.reserved.size > 0) this.#serveReserved();
       for (let origin = work.takeOriginToServe(); origin; origin = work.takeOriginToServe()) this.#serve(origin);
     } while (waiters.hasDisplaced || (waiters.starved.size > 0 && this.#canFreeSlot()));
   }
@@ -74,8 +79,7 @@ export class Admission<C extends PoolConnection> {
   grant(waiter: Waiter<C>, pooled: PooledConnection<C>): void {
     const { state } = this;
     state.waiters.settleWithLease(waiter);
-    const warm = pooled.serial <= waiter.serial;
-    const lease = new ConnectionLease(state, this.events, pooled, waiter.caller, warm, state.now - waiter.arrivedAt);
+    const lease = new ConnectionLease(state, this.events, pooled, waiter);
     state.work.defer(() => (waiter.state === CANCELLED ? lease.release('unanswered') : waiter.request.onLease(lease)));
   }
 
@@ -102,10 +106,41 @@ export class Admission<C extends PoolConnection> {
   }
 
   #serve(origin: OriginPool<C>): void {
-    while (origin.queue.next && this.#admit(origin.queue.next));
+    while (origin.queue.next && this.#admitFirstInTurn(origin));
     if (origin.lanesWithQueue.size < 2) return;
     // The first in turn is stuck, but another lane may have streams to spare.
     for (const { queue } of origin.lanesWithQueue) while (queue.next && this.#admit(queue.next));
+  }
+
+  /** A caller that the reserve holds back must not hold up those behind it. */
+  #admitFirstInTurn({ queue }: OriginPool<C>): boolean {
+    const first = queue.next as Waiter<C>;
+    if (this.#admit(first)) return true;
+    const next = this.#isReserved(first) && queue.heads().find((waiter) => !this.#isReserved(waiter));
+    return next ? this.#admit(next) : false;
+  }
+
+  #serveReserved(): void {
+    const { state } = this;
+    const mayGo = (waiter: Waiter<C>): boolean => !isTotalReserved(state, waiter);
+    for (
+      let waiter = state.waiters.reserved.heads().find(mayGo);
+      waiter;
+      waiter = state.waiters.reserved.heads().find(mayGo)
+    ) {
+      state.waiters.setReserved(waiter, false);
+      this.#admit(waiter);
+    }
+  }
+
+  #isReserved(waiter: Waiter<C>): boolean {
+    const { state } = this;
+    return state.limits.reserve > 0 && (isOriginReserved(state, waiter) || isTotalReserved(state, waiter));
+  }
+
+  #reservedLimit(waiter: Waiter<C>): string {
+    const limit = isOriginReserved(this.state, waiter) ? 'pool.maxConnections' : 'limits.maxConnections';
+    return `${limit}, of which this caller holds all but limits.reserve,`;
   }
 
   #serveStarved(): void {
@@ -118,7 +153,7 @@ export class Admission<C extends PoolConnection> {
 
   #canFreeSlot(): boolean {
     const { slots, limits, connections, spareDials } = this.state;
-    return slots.total < limits.maxConnections || connections.idle.size + spareDials.all.size > 0;
+    return slots.total < limits.maxConnections || connections.idleCount + spareDials.all.size > 0;
   }
 
   /** At the total limit, a busy origin would otherwise keep its connections for ever. */
@@ -127,7 +162,7 @@ export class Admission<C extends PoolConnection> {
     const starved = waiters.starved.next as Waiter<C>;
     const { slots } = starved.lane.origin;
     waiters.endStarvedTurn(starved.caller);
-    if (pooled.served === 0 || (slots > 0 && slots + 1 >= pooled.lane.origin.slots)) return false;
+    if (pooled.served === 0 || !pooled.isActive || (slots > 0 && slots + 1 >= pooled.lane.origin.slots)) return false;
     if (pooled.leases > 0) {
       if (slots === 0) connections.retire(pooled, 'capacity');
       return slots === 0;
@@ -139,55 +174,77 @@ export class Admission<C extends PoolConnection> {
   }
 
   #admit(waiter: Waiter<C>): boolean {
-    const { waiters, now } = this.state;
     const { lane, request } = waiter;
     const { origin } = lane;
     if (origin.leases + origin.assigned >= origin.backoff.value) return false;
-    const pooled = this.#pick(lane, waiter);
+    const mustShare = this.#isReserved(waiter);
+    const pooled = this.#pick(lane, waiter, mustShare);
     if (pooled) return this.#use(waiter, pooled);
-    const pending = this.#joinable(lane, waiter);
-    if (pending?.dial) waiter.connectDeadline ??= now + request.connectTimeoutMs;
-    if (pending) {
-      waiters.assign(waiter, pending, pending.dial ? (waiter.connectDeadline as number) : Infinity);
-      return true;
-    }
-    if (lane.isProtocolUnknown && lane.dials > 0) return false;
-    if (this.#makeRoom(waiter)) {
-      // A first dial runs on its own timer, which knows the phase that it was in.
-      waiters.assign(waiter, this.connector.dial(lane, request.connectTimeoutMs), waiter.connectDeadline ?? Infinity);
-      return true;
+    const pending = this.#joinable(lane, waiter, mustShare);
+    if (pending) return this.#assign(waiter, pending);
+    if (mustShare) this.state.waiters.setReserved(waiter, isTotalReserved(this.state, waiter));
+    else if (lane.isProtocolUnknown && lane.dials > 0) return false;
+    else if (this.#makeRoom(waiter)) {
+      waiter.ownDial = this.connector.dial(lane, 'request', request.connectTimeoutMs);
+      return this.#assign(waiter, waiter.ownDial);
     }
     // With no room for a fresh connection, a shared one that is carrying requests will do.
-    const working = request.fresh && this.#pick(lane, undefined);
+    const working = request.fresh && this.#pick(lane, undefined, mustShare);
     return working ? this.#use(waiter, working) : false;
   }
 
-  #use(waiter: Waiter<C>, pooled: PooledConnection<C>): true {
-    const validation = pooled.needsValidation(this.state.now) && this.connector.validate(pooled);
-    if (!validation || (pooled.connection.shared && waiter.request.repeatable)) this.grant(waiter, pooled);
-    else this.state.waiters.assign(waiter, validation, Infinity);
+  /** Each waiter has its own connect timeout, whoever started the dial. */
+  #assign(waiter: Waiter<C>, pending: PendingConnection<C>): true {
+    if (pending.dial) waiter.connectDeadline ??= this.state.now + waiter.request.connectTimeoutMs;
+    this.state.waiters.assign(waiter, pending, pending.dial ? (waiter.connectDeadline as number) : Infinity);
     return true;
   }
 
-  #pick(lane: Lane<C>, waiter: Waiter<C> | undefined): PooledConnection<C> | undefined {
-    const { now, connections } = this.state;
+  /** On a shared connection, a request waits for the validation only if it cannot be repeated and the age is untried. */
+  #use(waiter: Waiter<C>, pooled: PooledConnection<C>): true {
+    const { now } = this.state;
+    const { repeatable } = waiter.request;
+    const { shared } = pooled.connection;
+    if (pooled.needsValidation(now) && !(shared && !repeatable && pooled.isWithinSurvivedAge(now))) {
+      const validation = this.connector.validate(pooled);
+      if (!shared || !repeatable) return this.#assign(waiter, validation);
+    }
+    this.grant(waiter, pooled);
+    return true;
+  }
+
+  #pick(lane: Lane<C>, waiter: Waiter<C> | undefined, mustShare: boolean): PooledConnection<C> | undefined {
     const newestFirst = lane.origin.policy.order === 'lifo';
     for (let node = newestFirst ? lane.ready.last : lane.ready.first; node; ) {
       const pooled = node.value;
       node = newestFirst ? node.previous : node.next;
-      // Timers run late, so age is judged here too.
-      if (now > pooled.retiresAt(now)) connections.retire(pooled, pooled.retireReason(now));
-      else if ((waiter?.accepts(pooled) ?? true) && pooled.room > (pooled.validation?.waiters.size ?? 0)) return pooled;
+      if (!this.#canServe(pooled, waiter) || (mustShare && pooled.leases === 0)) continue;
+      return newestFirst && pooled.usage === 'unused' ? this.#oldestUnused(pooled, waiter) : pooled;
     }
     return undefined;
   }
 
+  #oldestUnused(newest: PooledConnection<C>, waiter: Waiter<C> | undefined): PooledConnection<C> {
+    for (const pooled of newest.lane.connections) {
+      if (pooled.usage === 'unused' && pooled.inReady.linked && this.#canServe(pooled, waiter)) return pooled;
+    }
+    return newest;
+  }
+
+  #canServe(pooled: PooledConnection<C>, waiter: Waiter<C> | undefined): boolean {
+    const { now } = this.state;
+    // Timers run late, so age is judged here too.
+    if (now > pooled.retiresAt(now)) this.connector.expire(pooled);
+    return (waiter?.accepts(pooled) ?? true) && pooled.room > (pooled.validation?.waiters.size ?? 0);
+  }
+
   /** A dial that has hung with nobody waiting is given up rather than joined. */
-  #joinable(lane: Lane<C>, waiter: Waiter<C>): PendingConnection<C> | undefined {
-    const hungSince = this.state.now - Math.max(1000, 3 * lane.dialBackoff.dialMs);
+  #joinable(lane: Lane<C>, waiter: Waiter<C>, mustShare: boolean): PendingConnection<C> | undefined {
+    const hungSince = this.state.now - Math.max(1000, 3 * lane.origin.history.dialMs);
     for (const pending of lane.pending) {
       const { waiters, capacity, validating, dial, startedAt } = pending;
       if (waiters.size >= capacity || (validating && !waiter.accepts(validating))) continue;
+      if (mustShare && waiters.size === 0) continue;
       if (!dial || waiters.size > 0 || startedAt > hungSince) return pending;
       this.state.pending.abortDial(pending);
     }
@@ -201,7 +258,7 @@ export class Admission<C extends PoolConnection> {
       if (!this.#evict(origin.idle.first?.value, origin.spareDials)) return false;
     }
     while (slots.total >= limits.maxConnections) {
-      if (this.#evict(connections.idle.first?.value, spareDials.all)) continue;
+      if (this.#evict(connections.nextToEvict, spareDials.all)) continue;
       waiters.setStarved(waiter, true);
       return false;
     }

@@ -2,56 +2,116 @@ import type { PoolConnection } from './ports/connection.js';
 import type { Lease, LeaseOutcome } from './ports/lease.js';
 import type { PoolEvents, PoolState } from './state/pool-state.js';
 import type { PooledConnection } from './state/pooled-connection.js';
+import type { Waiter } from './state/waiter.js';
+import type { Usage } from './timeouts/idle-timeouts.js';
 
-/** A close this soon after a request was written crossed it, and so tells of the origin's idle timeout. */
-const CROSSING_MS = 1000;
+/** A caller that leaves after this long, and long after any other answer took, may have met a dropped flow. */
+const ABANDONED_MS = 400;
+/** A retry that is answered this soon after a reset shows that the request was not to blame for it. */
+const RETRY_MS = 5000;
 
-/** One request's hold on a connection. The connection counts as leased from the moment that this is made. */
+/**
+ * One request's hold on a connection. The connection counts as leased from the moment that this is made. What the
+ * request meets is evidence for the policies, since it shows whether a connection that was idle so long still worked.
+ */
 export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
   readonly connection: C;
+  readonly caller: string;
+  readonly warm: boolean;
+  readonly waitedMs: number;
   readonly savedMs: number;
-  readonly #before: Pick<PooledConnection<C>, 'provenAt' | 'usage'> & { idleMs: number; at: number };
+  readonly #before: {
+    readonly at: number;
+    readonly usage: Usage;
+    readonly provenAt: number;
+    readonly isFirst: boolean;
+    /** Both are zero where the connection was carrying other requests. */
+    readonly quietMs: number;
+    readonly noTrafficMs: number;
+  };
+  readonly #isRetry: boolean;
   readonly #generation: number;
-  #released = false;
+  #stage: 'waiting' | 'reported' | 'released' = 'waiting';
 
   constructor(
     private readonly state: PoolState<C>,
     private readonly events: PoolEvents<C>,
     private readonly pooled: PooledConnection<C>,
-    readonly caller: string,
-    readonly warm: boolean,
-    readonly waitedMs: number,
+    { request, serial, arrivedAt }: Waiter<C>,
   ) {
     const { lane, provenAt, usage } = pooled;
-    const { now, connections } = state;
+    const { now, connections, work } = state;
+    const isIdle = pooled.leases === 0;
+    const isTunnel = request.lane.use === 'raw';
     this.connection = pooled.connection;
-    this.savedMs = warm ? lane.dialBackoff.dialMs : 0;
-    this.#before = { provenAt, usage, idleMs: pooled.leases === 0 ? now - pooled.quietSince : 0, at: now };
+    this.caller = request.caller;
+    this.warm = pooled.serial <= serial;
+    this.waitedMs = now - arrivedAt;
+    this.savedMs = this.warm && !isTunnel ? lane.origin.history.dialMs : 0;
+    this.#before = {
+      at: now,
+      usage,
+      provenAt,
+      isFirst: pooled.served === 0,
+      quietMs: isIdle ? now - pooled.quietSince : 0,
+      noTrafficMs: isIdle ? now - pooled.trafficAt : 0,
+    };
+    this.#isRetry = request.fresh;
     this.#generation = lane.origin.backoff.generation;
 
-    connections.countLease(pooled, caller, warm, this.savedMs);
-    pooled.noteLease();
-    lane.warming.noteDemand(lane.leased, now);
+    if (pooled.served === 0) lane.dialBackoff.noteSpareTaken();
+    connections.countLease(pooled, this, isTunnel);
+    pooled.noteLease(now);
+    lane.warming.noteDemand(lane.leased + (pooled.connection.shared ? 0 : lane.assigned.size), now);
     if (pooled.served >= lane.origin.policy.maxRequests) connections.retire(pooled, 'max_requests');
     connections.index(pooled);
-    state.work.topUpIfShort(lane);
+    work.topUpIfShort(lane);
+    if (lane.ready.size === 0 && lane.spec.warmed) work.maintainBy(lane, pooled.longLeaseAt);
   }
 
   release(outcome: LeaseOutcome): void {
-    if (this.#released) return;
-    this.#released = true;
-    this.events.run(() => this.#giveBack(outcome));
+    if (this.#stage === 'released') return;
+    const wasWaiting = this.#stage === 'waiting';
+    this.#stage = 'released';
+    this.events.run(() => this.#giveBack(outcome, wasWaiting));
+  }
+
+  discard(): void {
+    if (this.#stage === 'released') return;
+    this.#stage = 'reported';
+    this.events.run(() => this.state.connections.retire(this.pooled, 'error'));
+    this.release('unanswered');
+  }
+
+  /** This only informs the policies, so it needs no operation. */
+  reportResponse(keepsAlive: boolean): void {
+    if (this.#stage !== 'waiting') return;
+    const { timeouts, origin } = this.pooled.lane;
+    const { history } = origin;
+    const { at, usage, isFirst, quietMs, noTrafficMs } = this.#before;
+    const now = this.state.host.clock.now();
+    this.#stage = 'reported';
+    history.keepAlive.noteResponse(isFirst, keepsAlive);
+    history.noteAnswerTime(now - at);
+    if (this.#isRetry) timeouts.drops.noteRetryAnswered(now - RETRY_MS, now);
+    timeouts.noteAlive(usage, quietMs, now);
+    timeouts.drops.noteAnswer(noTrafficMs, now);
+    if (this.pooled.longLeaseAt <= now) this.events.run(() => this.state.work.maintainBy(this.pooled.lane));
   }
 
   reportStale(sawClose: boolean): void {
     const { state, pooled } = this;
+    const { timeouts, origin } = pooled.lane;
+    const { noTrafficMs, provenAt } = this.#before;
+    if (this.#stage === 'waiting') this.#stage = 'reported';
     this.events.run(() => {
-      const { usage, idleMs, at, provenAt } = this.#before;
-      if (sawClose && state.now - at < CROSSING_MS) pooled.lane.timeouts.observe(usage, idleMs, state.now);
-      // Silence on a connection that was lately in use is the origin being slow.
-      if (sawClose || idleMs > pooled.lane.origin.policy.validateAfterInactivity) {
+      if (sawClose) timeouts.drops.noteReset(noTrafficMs, state.now);
+      else timeouts.drops.noteLoss('timeout', noTrafficMs, state.now);
+      // One close on a connection that was lately in use may be the request's own doing, and silence a slow origin.
+      const isRepeated = sawClose && origin.history.noteUnansweredClose() > 1;
+      if (isRepeated || noTrafficMs > origin.policy.validateAfterInactivity)
         state.connections.closeSiblings(pooled, provenAt);
-      }
+      state.work.maintainBy(pooled.lane);
     });
   }
 
@@ -70,12 +130,13 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     this.events.run(() => this.state.connections.handOver(this.pooled, kind));
   }
 
-  #giveBack(outcome: LeaseOutcome): void {
+  #giveBack(outcome: LeaseOutcome, wasWaiting: boolean): void {
     const { pooled } = this;
     const { lane } = pooled;
     const { now, connections, work } = this.state;
     connections.countRelease(pooled, this.caller);
     if (outcome === 'answered') lane.dialBackoff.noteSuccess(pooled.dialledAt);
+    else if (wasWaiting && !pooled.isHandedOver) this.#noteAbandoned();
     if (pooled.isClosed) return;
     pooled.noteRelease(outcome, now);
     const reason = this.#reasonToRetire();
@@ -86,7 +147,19 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     connections.index(pooled);
     this.events.offer(pooled);
     work.topUpIfShort(lane);
-    if (pooled.leases === 0) work.maintainBy(lane, Math.min(pooled.replaceAt(now), pooled.validateAt));
+    if (pooled.leases > 0) return;
+    const provenAt = lane.origin.history.keepAlive.verdict === 'keeps' ? Infinity : now + lane.hangUpMs;
+    work.maintainBy(lane, Math.min(pooled.replaceAt(now), pooled.validateAt, provenAt));
+  }
+
+  #noteAbandoned(): void {
+    const { now, work } = this.state;
+    const { lane, state } = this.pooled;
+    const { at, noTrafficMs } = this.#before;
+    const wasClosedByOrigin = state.kind === 'closed' && state.reason !== 'incomplete_exchange';
+    if (wasClosedByOrigin || now - at < Math.max(ABANDONED_MS, 4 * lane.origin.history.slowAnswerMs)) return;
+    lane.timeouts.drops.noteLoss('abandoned', noTrafficMs, now);
+    work.maintainBy(lane);
   }
 
   #reasonToRetire() {

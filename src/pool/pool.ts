@@ -1,4 +1,5 @@
 import { Failure } from '../model/failure.js';
+import type { OriginRecord } from '../model/origin-history.js';
 import type { PoolsStatus } from '../model/pool-status.js';
 import { Admission } from './admission.js';
 import { Connector } from './connector.js';
@@ -6,7 +7,7 @@ import { Maintenance } from './maintenance.js';
 import type { PoolConnection } from './ports/connection.js';
 import type { PoolHost, PoolLimits } from './ports/host.js';
 import type { LeaseRequest, PendingLease } from './ports/lease.js';
-import { type LaneSpec, MAIN_LANE, type Target } from './ports/target.js';
+import { type LaneSpec, MAIN_LANE, type Target, TUNNEL_LANE } from './ports/target.js';
 import { reconfigure } from './reconfigure.js';
 import { Registry } from './registry.js';
 import { type PoolEvents, PoolState } from './state/pool-state.js';
@@ -14,9 +15,24 @@ import type { PooledConnection } from './state/pooled-connection.js';
 import type { Lane } from './state/records.js';
 import { Waiter } from './state/waiter.js';
 import { poolsStatus } from './status.js';
-import type { KnownTimeout } from './timeouts/idle-timeouts.js';
 
-const SETTLED: PendingLease = { cancel() {} };
+const SETTLED: PendingLease = { isDialling: false, cancel() {} };
+
+class WaiterHandle<C extends PoolConnection> implements PendingLease {
+  constructor(
+    private readonly waiter: Waiter<C>,
+    private readonly cancelWaiter: (waiter: Waiter<C>) => void,
+  ) {}
+
+  get isDialling(): boolean {
+    const { state } = this.waiter;
+    return state.kind === 'assigned' && state.to.dial !== undefined;
+  }
+
+  cancel(): void {
+    this.cancelWaiter(this.waiter);
+  }
+}
 
 /**
  * Leases connections to requests. It does no I/O and keeps no timer: its host calls `maintain` when asked to.
@@ -52,12 +68,16 @@ export class Pool<C extends PoolConnection> {
       this.#finish();
       return SETTLED;
     }
+    if (!request.fresh && lane.spec.warmed && lane.warming.noteRequest(lane.origin.policy, state.now)) {
+      // The floor is looked at again once the burst has shown its size.
+      state.work.maintainBy(lane, state.now + lane.hangUpMs);
+    }
     const waiter = new Waiter(request, lane, state.now, state.connections.serial);
     const borrowed = request.lane.use === 'raw' && !request.fresh && this.#untouchedConnection(lane);
     if (borrowed) this.#admission.grant(waiter, borrowed);
     else this.#admission.place(waiter);
     this.#finish();
-    return { cancel: () => this.#run(() => state.waiters.cancel(waiter)) };
+    return new WaiterHandle(waiter, this.#cancel);
   }
 
   /** Starts keeping a pinned target's `minIdle`. */
@@ -65,7 +85,22 @@ export class Pool<C extends PoolConnection> {
     this.#run(() => this.#registry.laneFor(target, MAIN_LANE));
   }
 
+  /** Opens connections on the operator's word, and keeps them for `keepWarmFor`. */
   warm(target: Target<C>, spec: LaneSpec, count: number, done: (result: number | Failure) => void): void {
+    this.open(target, spec, count, (result) => {
+      const lane = this.#registry.origins.get(target.name)?.lanes.get(spec.key);
+      if (lane && typeof result === 'number' && result > 0) {
+        this.#run(() => {
+          lane.warming.noteRequested(Math.min(count, result), this.#state.now);
+          this.#state.work.maintainBy(lane);
+        });
+      }
+      done(result);
+    });
+  }
+
+  /** Opens connections once. Whether they are replaced is left to the warming policy. */
+  open(target: Target<C>, spec: LaneSpec, count: number, done: (result: number | Failure) => void): void {
     this.#run(() => {
       const lane = this.#registry.laneFor(target, spec);
       if (lane instanceof Failure) this.#state.work.defer(() => done(lane));
@@ -73,13 +108,31 @@ export class Pool<C extends PoolConnection> {
     });
   }
 
-  /** Takes over what another daemon knew of an origin's timeouts. */
-  inherit(target: Target<C>, known: Record<'idleTimeout' | 'unusedIdleTimeout', KnownTimeout>): void {
+  /** Counts a request that failed, for the status. */
+  noteFailure(target: Target<C>, failure: Failure): void {
     this.#run(() => {
-      const lane = this.#registry.laneFor(target, MAIN_LANE);
-      if (lane instanceof Failure) return;
-      lane.timeouts.inherit('used', known.idleTimeout, this.#state.now);
-      lane.timeouts.inherit('unused', known.unusedIdleTimeout, this.#state.now);
+      const { origins } = this.#registry;
+      if (!origins.has(target.name)) this.#registry.laneFor(target, MAIN_LANE);
+      origins.get(target.name)?.failures.note(failure, this.#state.now);
+    });
+  }
+
+  /** What is known of origins, with or without a pool, for a successor to `inherit`. */
+  history(): OriginRecord[] {
+    return this.#registry.records(this.#state.host.clock.now());
+  }
+
+  inherit(target: Target<C>, record: OriginRecord): void {
+    this.#run(() => {
+      const { now, work } = this.#state;
+      const history = this.#registry.historyOf(target);
+      history.inherit(record, target.policy, now);
+      for (const spec of record.tunnels ? [MAIN_LANE, TUNNEL_LANE] : [MAIN_LANE]) {
+        // Only a lane can wake for an expected call.
+        const { warming } = spec === MAIN_LANE ? history.requests : history.tunnels;
+        const lane = warming.nextCall(target.policy, now) && this.#registry.laneFor(target, spec);
+        if (lane && !(lane instanceof Failure)) work.maintainBy(lane);
+      }
     });
   }
 
@@ -89,8 +142,10 @@ export class Pool<C extends PoolConnection> {
     const chosen = laneKey === undefined ? [...(lanes?.values() ?? [])] : [lanes?.get(laneKey) ?? []].flat();
     const count = chosen.reduce((sum, lane) => sum + lane.connections.size, 0);
     this.#run(() => {
+      if (laneKey === undefined) this.#registry.forgetHistory(name);
       for (const lane of chosen) {
         lane.warming.forgetDemand();
+        this.#state.work.maintainBy(lane);
         this.#registry.flush(lane, 'drained');
       }
     });
@@ -129,7 +184,7 @@ export class Pool<C extends PoolConnection> {
   }
 
   get heldByCaller(): ReadonlyMap<string, number> {
-    return this.#state.connections.leasesByCaller;
+    return this.#state.holdings.total;
   }
 
   stopWarming(): void {
@@ -150,6 +205,8 @@ export class Pool<C extends PoolConnection> {
     });
   }
 
+  readonly #cancel = (waiter: Waiter<C>): void => this.#run(() => this.#state.waiters.cancel(waiter));
+
   #lanes(): Lane<C>[] {
     return [...this.#registry.origins.values()].flatMap((origin) => [...origin.lanes.values()]);
   }
@@ -158,7 +215,7 @@ export class Pool<C extends PoolConnection> {
     if (!origin.target.dialsRaw || ready.size > 0) return undefined;
     const { now } = this.#state;
     const spares = origin.lanes.get(MAIN_LANE.key)?.ready.toArray();
-    return spares?.findLast((pooled) => pooled.usage === 'unused' && now < pooled.retiresAt(now));
+    return spares?.find((pooled) => pooled.usage === 'unused' && now < pooled.retiresAt(now));
   }
 
   #run(change: () => void): void {

@@ -4,6 +4,7 @@ import type { PoolLimits } from './ports/host.js';
 import type { Target } from './ports/target.js';
 import type { Registry } from './registry.js';
 import type { PoolState } from './state/pool-state.js';
+import type { PooledConnection } from './state/pooled-connection.js';
 import type { Lane } from './state/records.js';
 
 function revoke<C extends PoolConnection>(state: PoolState<C>, lane: Lane<C>): void {
@@ -19,8 +20,8 @@ export function reconfigure<C extends PoolConnection>(
   limits: PoolLimits,
   targetNamed: (name: string) => Target<C>,
 ): void {
-  const closeIdle = (idle: PoolState<C>['connections']['idle'], isOverLimit: () => boolean): void => {
-    while (idle.first && isOverLimit()) state.connections.close(idle.first.value, 'capacity');
+  const closeIdle = (next: () => PooledConnection<C> | undefined, isOverLimit: () => boolean): void => {
+    for (let pooled = next(); pooled && isOverLimit(); pooled = next()) state.connections.close(pooled, 'capacity');
   };
   state.limits = limits;
   for (const [name, origin] of registry.origins) {
@@ -28,13 +29,18 @@ export function reconfigure<C extends PoolConnection>(
     const isRerouted = registry.retarget(origin, targetNamed(name));
     const isRevoked = origin.target.warmth === 'forbidden' && warmth !== 'forbidden';
     for (const lane of origin.lanes.values()) {
-      if (isRerouted) state.connections.forgetProtocol(lane);
       if (isRevoked) revoke(state, lane);
       if (isRerouted || isRevoked) registry.flush(lane, 'config_changed');
       state.work.maintainBy(lane);
     }
-    closeIdle(origin.idle, () => origin.slots > origin.policy.maxConnections);
+    closeIdle(
+      () => origin.idle.first?.value,
+      () => origin.slots > origin.policy.maxConnections,
+    );
     state.work.markForService(origin);
   }
-  closeIdle(state.connections.idle, () => state.slots.total > limits.maxConnections);
+  closeIdle(
+    () => state.connections.nextToEvict,
+    () => state.slots.total > limits.maxConnections,
+  );
 }

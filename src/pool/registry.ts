@@ -1,25 +1,26 @@
 import { Failure } from '../model/failure.js';
+import type { OriginRecord } from '../model/origin-history.js';
 import type { CloseReason } from '../model/pool-status.js';
 import { BoundedMap } from '../runtime/bounded-map.js';
 import { LinkedList } from '../runtime/linked-list.js';
 import type { PoolConnection } from './ports/connection.js';
 import type { LaneSpec, Target } from './ports/target.js';
 import { BackoffLimit } from './state/backoff-limit.js';
+import { OriginHistory } from './state/origin-history.js';
 import type { PoolState } from './state/pool-state.js';
 import { Lane, OriginPool } from './state/records.js';
-import { IdleTimeouts } from './timeouts/idle-timeouts.js';
+
+const MAX_HISTORIES = 4096;
 
 /** Owns the lists of origins and lanes. At a bound, the least recently used one that is idle makes room. */
 export class Registry<C extends PoolConnection> {
   readonly origins = new Map<string, OriginPool<C>>();
   readonly #byRecency = new LinkedList<OriginPool<C>>();
   readonly #partitions = new Map<string, Set<Lane<C>>>();
-  /** What was learned outlives an empty pool, or a sparse caller would never profit from it. */
-  readonly #lessons: BoundedMap<string, IdleTimeouts>;
+  /** The histories of origins that have no pool at present. */
+  readonly #histories = new BoundedMap<string, OriginHistory>(MAX_HISTORIES);
 
-  constructor(private readonly state: PoolState<C>) {
-    this.#lessons = new BoundedMap(state.limits.maxOrigins);
-  }
+  constructor(private readonly state: PoolState<C>) {}
 
   laneFor(target: Target<C>, spec: LaneSpec): Lane<C> | Failure {
     const known = this.origins.get(target.name);
@@ -37,13 +38,29 @@ export class Registry<C extends PoolConnection> {
     return origin instanceof Failure ? origin : this.#addLane(origin, spec);
   }
 
-  /** Gives an origin its new settings. Returns whether its route changed, which makes what was learned of it void. */
+  historyOf({ name, routeKey }: Target<C>): OriginHistory {
+    const ofPool = this.origins.get(name)?.history;
+    if (ofPool) return ofPool;
+    const history = this.#histories.get(name) ?? new OriginHistory(routeKey);
+    history.useRoute(routeKey);
+    this.#histories.set(name, history);
+    return history;
+  }
+
+  forgetHistory(name: string): void {
+    this.#histories.delete(name);
+  }
+
+  records(now: number): OriginRecord[] {
+    const ofPools = Array.from(this.origins, ([name, { history }]) => [name, history] as const);
+    return [...this.#histories, ...ofPools].map(([name, history]) => history.record(name, now));
+  }
+
+  /** Gives an origin its new settings. Returns whether its route changed. */
   retarget(origin: OriginPool<C>, target: Target<C>): boolean {
-    const isRerouted = target.routeKey !== origin.target.routeKey;
     origin.target = target;
-    if (isRerouted) origin.timeouts = new IdleTimeouts();
     if (!target.policy.backoff) origin.backoff = new BackoffLimit();
-    return isRerouted;
+    return origin.history.useRoute(target.routeKey);
   }
 
   /** Retires a lane's connections and dials. Its waiters get new ones. */
@@ -63,7 +80,7 @@ export class Registry<C extends PoolConnection> {
     if (origin.lanes.size > 0) return;
     this.origins.delete(origin.target.name);
     this.#byRecency.remove(origin.recency);
-    if (!origin.timeouts.isBlank) this.#lessons.set(origin.target.routeKey, origin.timeouts);
+    this.#histories.set(origin.target.name, origin.history);
   }
 
   #addOrigin(target: Target<C>): OriginPool<C> | Failure {
@@ -78,7 +95,8 @@ export class Registry<C extends PoolConnection> {
       const detail = `No pool for ${target.name} can be added: ${maxOrigins} origins are in use. Raise limits.maxOrigins.`;
       return new Failure('connection_limit_reached', detail);
     }
-    const origin = new OriginPool(target, this.#lessons.get(target.routeKey) ?? new IdleTimeouts());
+    const origin = new OriginPool(target, this.historyOf(target));
+    this.#histories.delete(target.name);
     this.origins.set(target.name, origin);
     this.#byRecency.append(origin.recency);
     return origin;

@@ -1,7 +1,18 @@
-import type { OriginStatus, PoolCounts, PoolsStatus } from '../model/pool-status.js';
+import {
+  type IdleTimeoutStatus,
+  type OriginStatus,
+  type PoolCounts,
+  type PoolsStatus,
+  type ProtectionStatus,
+  WARMING_REASONS,
+  type WarmingStatus,
+} from '../model/pool-status.js';
 import type { PoolConnection } from './ports/connection.js';
 import { MAIN_LANE, TUNNEL_LANE } from './ports/target.js';
 import type { OriginPool } from './state/records.js';
+import type { Usage } from './timeouts/idle-timeouts.js';
+
+const UNPROTECTED: ProtectionStatus = { breaker: null, rateLimit: null };
 
 const noCounts = (): PoolCounts => ({ open: 0, leased: 0, idle: 0, connecting: 0, queued: 0, tunnels: 0, upgrades: 0 });
 
@@ -20,25 +31,42 @@ function countsOf<C extends PoolConnection>(origin: OriginPool<C>): PoolCounts {
   return counts;
 }
 
+/** An origin that only tunnels lead to is described by their lane. */
+function warmingStatus<C extends PoolConnection>(origin: OriginPool<C>, now: number): WarmingStatus {
+  const lane = origin.lanes.get(MAIN_LANE.key) ?? origin.lanes.get(TUNNEL_LANE.key);
+  let reason = lane?.floor(now).reason ?? 'no_recent_calls';
+  if (reason !== 'off' && lane && lane.dialBackoff.failures > 0) reason = 'dials_failing';
+  if (reason !== 'off' && origin.target.isWarmingPaused?.()) reason = 'breaker_open';
+  return { reason, detail: WARMING_REASONS[reason], nextCall: lane?.warming.nextCall(origin.policy, now) ?? null };
+}
+
 function originStatus<C extends PoolConnection>(origin: OriginPool<C>, now: number): OriginStatus {
-  const { policy, timeouts } = origin;
+  const { policy, history, target } = origin;
+  const idleTimeout = (usage: Usage): IdleTimeoutStatus => {
+    const status = history.requests.timeouts.status(usage, policy.idleTimeout, now);
+    return { ...status, isDefault: status.source === 'configured' && !policy.idleTimeoutIsSet };
+  };
   const main = origin.lanes.get(MAIN_LANE.key);
   const floor = main?.floor(now);
   return {
     origin: origin.target.name,
     ...countsOf(origin),
-    protocol: main?.protocol ? (main.protocol.shared ? 'HTTP/2' : 'HTTP/1.1') : null,
+    protocol: history.protocol ? (history.protocol.shared ? 'HTTP/2' : 'HTTP/1.1') : null,
     active: origin.leases,
     limit: Math.min(policy.maxConnections, origin.backoff.value),
     floor: floor ? Math.max(floor.open, floor.ready) : 0,
     common: [...(main?.connections ?? [])].filter(({ isActive }) => isActive).length,
     tunnelSpares: origin.lanes.get(TUNNEL_LANE.key)?.ready.size ?? 0,
+    tunnelsOpened: origin.tunnelsOpened,
     requests: origin.requests,
     warmRequests: origin.warmRequests,
     handshakeSavedMs: Math.round(origin.savedMs),
-    idleTimeout: timeouts.status('used', policy.idleTimeout, now),
-    unusedIdleTimeout: timeouts.status('unused', policy.idleTimeout, now),
+    idleTimeout: idleTimeout('used'),
+    unusedIdleTimeout: idleTimeout('unused'),
     closed: { ...origin.closed },
+    ...origin.failures.status(),
+    ...(target.protectionStatus?.() ?? UNPROTECTED),
+    warming: warmingStatus(origin, now),
   };
 }
 

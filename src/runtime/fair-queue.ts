@@ -14,6 +14,11 @@ export class FairQueue<T extends { readonly caller: string }> {
     return this.#turns.first?.value.first?.value;
   }
 
+  /** Each caller's next item, in the order of their turns. */
+  heads(): T[] {
+    return this.#turns.toArray().map((backlog) => backlog.first?.value as T);
+  }
+
   add(item: T, where: 'back' | 'front' = 'back'): void {
     if (this.#places.has(item)) return;
     let backlog = this.#backlogs.get(item.caller);

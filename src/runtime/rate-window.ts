@@ -8,6 +8,11 @@ export class RateWindow {
     return (this.#times[this.#times.length - perSecond] ?? -Infinity) + WINDOW_MS;
   }
 
+  /** Takes back the oldest event. */
+  refund(): void {
+    this.#times.shift();
+  }
+
   record(now: number): void {
     while ((this.#times[0] ?? now) <= now - WINDOW_MS) this.#times.shift();
     this.#times.push(now);

@@ -7,6 +7,8 @@ const POLICY = {
   maxQueued: 100,
   minIdle: 0,
   keepWarmFor: 0,
+  keepWarmForIsSet: true,
+  anticipate: 3_600_000,
   idleTimeout: 55_000,
   timeToLive: 600_000,
   maxRequests: Infinity,
@@ -26,17 +28,25 @@ export class Rig {
   dialMs = undefined;
 
   constructor(limits = {}, random = () => 0) {
-    this.limits = { maxConnections: 100, maxQueued: 1000, maxOrigins: 100, maxPartitionsPerCaller: 8, ...limits };
+    this.limits = {
+      maxConnections: 100,
+      maxQueued: 1000,
+      maxOrigins: 100,
+      maxPartitionsPerCaller: 8,
+      reserve: 0,
+      ...limits,
+    };
     const wakeAt = (time) => {
       this.wakeAt = time;
     };
     this.pool = new Pool({ clock: { now: () => this.now }, random, wakeAt }, this.limits);
   }
 
-  target(name, policy = {}, { streams, warmth = 'on-demand', backgroundChecks = 0, routeKey = name } = {}) {
+  target(name, policy = {}, { streams, warmth = 'on-demand', backgroundChecks = 0, routeKey = name, port = 443 } = {}) {
     const target = {
       name,
       routeKey,
+      origin: { port },
       policy: { ...POLICY, ...policy },
       mayShare: streams !== undefined,
       dialsRaw: false,
@@ -94,6 +104,7 @@ export class Rig {
     request.release = (outcome = 'answered') => {
       request.released = true;
       request.connection.leases--;
+      if (outcome === 'answered') request.lease.reportResponse(true);
       request.lease.release(outcome);
     };
     this.requests.push(request);

@@ -5,6 +5,8 @@ export interface PoolLimits {
   readonly maxQueued: number;
   readonly maxOrigins: number;
   readonly maxPartitionsPerCaller: number;
+  /** The share of each limit on connections that is kept for callers that hold few. */
+  readonly reserve: number;
 }
 
 export interface PoolHost {

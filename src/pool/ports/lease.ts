@@ -26,7 +26,11 @@ export interface Lease<C> {
   readonly savedMs: number;
   readonly caller: string;
   release(outcome: LeaseOutcome): void;
-  /** The connection was already dead, so those idle for as long probably are. */
+  /** Releases a connection whose state is unknown, so that it is never used again. */
+  discard(): void;
+  /** The final response has begun. `keepsAlive` says that it does not end the connection. */
+  reportResponse(keepsAlive: boolean): void;
+  /** The request met a close, or silence, on a connection that may have been dead already. */
   reportStale(sawClose: boolean): void;
   reportLoad(overloaded: boolean): void;
   /** The connection will not come back. */
@@ -34,5 +38,7 @@ export interface Lease<C> {
 }
 
 export interface PendingLease {
+  /** It waits for a dial, and not for a slot. */
+  readonly isDialling: boolean;
   cancel(): void;
 }

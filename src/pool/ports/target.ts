@@ -1,4 +1,5 @@
 import type { Failure } from '../../model/failure.js';
+import type { ProtectionStatus } from '../../model/pool-status.js';
 
 export interface PendingDial {
   /** The dial's `done` is then never called. */
@@ -13,7 +14,12 @@ export interface PoolPolicy {
   readonly maxQueued: number;
   readonly minIdle: number;
   readonly keepWarmFor: number;
+  /** The operator wrote `keepWarmFor`, so it is honoured in full. */
+  readonly keepWarmForIsSet: boolean;
+  /** The longest gap between calls that is dialled ahead of. */
+  readonly anticipate: number;
   readonly idleTimeout: number;
+  readonly idleTimeoutIsSet: boolean;
   readonly timeToLive: number;
   readonly maxRequests: number;
   readonly validateAfterInactivity: number;
@@ -37,6 +43,7 @@ export const TUNNEL_LANE: LaneSpec = { key: 'tunnel', use: 'raw', warmed: true }
 /** An origin, as the pool sees it. */
 export interface Target<C> {
   readonly name: string;
+  readonly origin: { readonly port: number };
   /** Connections made under another key are of no more use. */
   readonly routeKey: string;
   readonly policy: PoolPolicy;
@@ -46,6 +53,8 @@ export interface Target<C> {
   readonly dialsRaw: boolean;
   /** A `forbidden` one is not warmed either, and loses its tunnels and waiters when a reload makes it so. */
   readonly warmth: 'pinned' | 'on-demand' | 'never' | 'forbidden';
-  /** `done` is called later. With no `timeoutMs` the origin's own applies. */
+  isWarmingPaused?(): boolean;
+  protectionStatus?(): ProtectionStatus;
+  /** `done` is called later. The dial gets `timeoutMs` or the origin's own timeout, whichever is longer. */
   dial(lane: LaneSpec, timeoutMs: number | undefined, done: (result: C | Failure) => void): PendingDial;
 }

@@ -1,9 +1,10 @@
 import type { CloseReason } from '../../model/pool-status.js';
 import { LinkedList } from '../../runtime/linked-list.js';
-import { Tally } from '../../runtime/tally.js';
 import type { PoolConnection } from '../ports/connection.js';
+import type { Lease } from '../ports/lease.js';
+import type { Holdings } from './holdings.js';
 import type { PendingConnections } from './pending-connections.js';
-import { PooledConnection } from './pooled-connection.js';
+import { type Dial, PooledConnection } from './pooled-connection.js';
 import type { Lane } from './records.js';
 import type { Slots } from './slots.js';
 import type { Worklist } from './worklist.js';
@@ -11,22 +12,28 @@ import type { Worklist } from './worklist.js';
 /** Owns every open connection's state, its count of leases, and the lists that hold it. It decides nothing. */
 export class OpenConnections<C extends PoolConnection> {
   readonly #idle = new LinkedList<PooledConnection<C>>();
-  readonly #leasesByCaller = new Tally<string>();
+  readonly #askedIdle = new LinkedList<PooledConnection<C>>();
   #serial = 0;
 
   constructor(
     private readonly work: Worklist<C>,
     private readonly slots: Slots,
+    private readonly holdings: Holdings,
     private readonly pending: PendingConnections<C>,
   ) {}
 
-  /** The idle connections of all origins. The one that has been idle longest comes first. */
-  get idle(): Pick<LinkedList<PooledConnection<C>>, 'first' | 'size'> {
-    return this.#idle;
+  get idleCount(): number {
+    return this.#idle.size + this.#askedIdle.size;
   }
 
-  get leasesByCaller(): ReadonlyMap<string, number> {
-    return this.#leasesByCaller;
+  /** The connection of any origin that has been idle longest, leaving aside those that the operator asked for. */
+  get longestIdleUnasked(): PooledConnection<C> | undefined {
+    return this.#idle.first?.value;
+  }
+
+  /** The idle connection to close first when room is needed. */
+  get nextToEvict(): PooledConnection<C> | undefined {
+    return (this.#idle.first ?? this.#askedIdle.first)?.value;
   }
 
   /** The serial number of the newest connection. */
@@ -34,16 +41,23 @@ export class OpenConnections<C extends PoolConnection> {
     return this.#serial;
   }
 
-  add(connection: C, lane: Lane<C>, dialledAt: number, lifeShare: number): PooledConnection<C> {
-    const pooled = new PooledConnection(connection, lane, ++this.#serial, dialledAt, this.work.now, lifeShare);
+  add(connection: C, lane: Lane<C>, dial: Omit<Dial, 'serial'>): PooledConnection<C> {
+    const pooled = new PooledConnection(connection, lane, { ...dial, serial: ++this.#serial }, this.work.now);
     lane.connections.add(pooled);
-    lane.protocol = { shared: connection.shared, capacity: connection.capacity };
     this.slots.take(lane.origin);
     return pooled;
   }
 
-  forgetProtocol(lane: Lane<C>): void {
-    lane.protocol = undefined;
+  setAskedFloor(lane: Lane<C>, count: number): void {
+    const hasChanged = count !== lane.askedFloor;
+    lane.askedFloor = count;
+    if (!hasChanged && lane.askedIdle >= count) return;
+    for (const pooled of lane.connections) {
+      const isAsked = pooled.inAskedIdle.linked;
+      if (!pooled.inOriginIdle.linked || (isAsked ? lane.askedIdle <= count : lane.askedIdle >= count)) continue;
+      this.#leaveIdle(pooled);
+      this.#enterIdle(pooled);
+    }
   }
 
   /** Puts a connection on the lists that its state calls for. */
@@ -52,33 +66,47 @@ export class OpenConnections<C extends PoolConnection> {
     const isReady = pooled.room > 0 && (!pooled.validation || pooled.connection.shared);
     if (isReady) lane.ready.append(pooled.inReady);
     else lane.ready.remove(pooled.inReady);
-    if (pooled.leases === 0 && !pooled.isClosed && !pooled.validation) {
+    const isIdle = pooled.leases === 0 && !pooled.isClosed && !pooled.validation;
+    if (isIdle === pooled.inOriginIdle.linked) return;
+    if (isIdle) {
       lane.origin.idle.append(pooled.inOriginIdle);
-      this.#idle.append(pooled.inPoolIdle);
+      this.#enterIdle(pooled);
     } else {
       lane.origin.idle.remove(pooled.inOriginIdle);
-      this.#idle.remove(pooled.inPoolIdle);
+      this.#leaveIdle(pooled);
     }
   }
 
-  countLease(pooled: PooledConnection<C>, caller: string, warm: boolean, savedMs: number): void {
+  countLease(
+    pooled: PooledConnection<C>,
+    lease: Pick<Lease<C>, 'caller' | 'warm' | 'savedMs'>,
+    isTunnel: boolean,
+  ): void {
     const { lane } = pooled;
     const { origin } = lane;
     if (pooled.leases++ === 0) lane.leased++;
     pooled.served++;
     origin.leases++;
-    this.#leasesByCaller.add(caller, 1);
-    origin.requests++;
-    origin.savedMs += savedMs;
-    if (warm) origin.warmRequests++;
+    this.holdings.add(origin, lease.caller, 1);
+    if (isTunnel) origin.tunnelsOpened++;
+    else origin.requests++;
+    origin.savedMs += lease.savedMs;
+    if (lease.warm && !isTunnel) origin.warmRequests++;
   }
 
   countRelease(pooled: PooledConnection<C>, caller: string): void {
     const { lane } = pooled;
     lane.origin.leases--;
-    this.#leasesByCaller.add(caller, -1);
+    this.holdings.add(lane.origin, caller, -1);
     if (--pooled.leases === 0 && !pooled.isClosed) lane.leased--;
     this.work.markForService(lane.origin);
+  }
+
+  beginTrial(pooled: PooledConnection<C>, until: number): void {
+    pooled.state = { kind: 'trial', reason: 'learned_timeout', until };
+    this.#leaveIdle(pooled);
+    this.#idle.prepend(pooled.inPoolIdle);
+    this.#withdraw(pooled);
   }
 
   /** The first reason given is the one that it closes with. */
@@ -101,7 +129,8 @@ export class OpenConnections<C extends PoolConnection> {
   handOver(pooled: PooledConnection<C>, kind: 'tunnel' | 'upgrade'): void {
     const { state } = pooled;
     if (state.kind === 'closed') return;
-    pooled.state = { kind, reason: state.kind === 'active' ? 'not_reusable' : state.reason };
+    const reason = state.kind === 'active' ? 'not_reusable' : state.reason;
+    pooled.state = { kind, reason: kind === 'tunnel' ? 'tunnel_closed' : reason };
     this.index(pooled);
   }
 
@@ -126,6 +155,21 @@ export class OpenConnections<C extends PoolConnection> {
     for (const pooled of dead.lane.origin.idle.toArray()) {
       if (pooled.provenAt <= cutoff) this.close(pooled, 'validation_failed');
     }
+  }
+
+  #enterIdle(pooled: PooledConnection<C>): void {
+    const { lane } = pooled;
+    if (lane.askedIdle >= lane.askedFloor || !pooled.isActive) this.#idle.append(pooled.inPoolIdle);
+    else {
+      this.#askedIdle.append(pooled.inAskedIdle);
+      lane.askedIdle++;
+    }
+  }
+
+  #leaveIdle(pooled: PooledConnection<C>): void {
+    if (pooled.inAskedIdle.linked) pooled.lane.askedIdle--;
+    this.#askedIdle.remove(pooled.inAskedIdle);
+    this.#idle.remove(pooled.inPoolIdle);
   }
 
   #withdraw(pooled: PooledConnection<C>): void {

@@ -28,6 +28,6 @@ export class PendingConnection<C extends PoolConnection> {
     const { policy } = this.lane.origin;
     if (this.validating) return this.validating.room;
     if (this.lane.isProtocolUnknown) return Math.max(policy.maxConnections, USUAL_STREAM_LIMIT);
-    return Math.max(1, Math.min(this.lane.protocol?.capacity ?? 1, policy.maxRequests));
+    return Math.max(1, Math.min(this.lane.expectedCapacity, policy.maxRequests));
   }
 }

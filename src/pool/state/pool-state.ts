@@ -1,5 +1,6 @@
 import type { PoolConnection } from '../ports/connection.js';
 import type { PoolHost, PoolLimits } from '../ports/host.js';
+import { Holdings } from './holdings.js';
 import { OpenConnections } from './open-connections.js';
 import { PendingConnections } from './pending-connections.js';
 import type { PooledConnection } from './pooled-connection.js';
@@ -19,6 +20,7 @@ export interface PoolEvents<C extends PoolConnection> {
 /** The owners of the pool's counts and lists. Everything else reads the records, and asks an owner for a change. */
 export class PoolState<C extends PoolConnection> {
   readonly slots = new Slots();
+  readonly holdings = new Holdings();
   readonly spareDials = new SpareDials<C>();
   readonly work: Worklist<C>;
   readonly waiters: Waiters<C>;
@@ -30,9 +32,9 @@ export class PoolState<C extends PoolConnection> {
     public limits: PoolLimits,
   ) {
     this.work = new Worklist(host);
-    this.waiters = new Waiters(this.work, this.spareDials);
+    this.waiters = new Waiters(this.work, this.spareDials, this.holdings);
     this.pending = new PendingConnections(this.work, this.slots, this.spareDials, this.waiters);
-    this.connections = new OpenConnections(this.work, this.slots, this.pending);
+    this.connections = new OpenConnections(this.work, this.slots, this.holdings, this.pending);
   }
 
   /** The time of the operation under way. */

@@ -1,6 +1,6 @@
 import type { CloseReason } from '../../model/pool-status.js';
 import { ListNode } from '../../runtime/linked-list.js';
-import type { PoolConnection } from '../ports/connection.js';
+import type { PoolConnection, Validation } from '../ports/connection.js';
 import type { LeaseOutcome } from '../ports/lease.js';
 import type { Usage } from '../timeouts/idle-timeouts.js';
 import type { PendingConnection } from './pending-connection.js';
@@ -8,7 +8,25 @@ import type { Lane } from './records.js';
 
 export type ConnectionState =
   | { readonly kind: 'active' }
+  | { readonly kind: 'trial'; readonly reason: CloseReason; readonly until: number }
   | { readonly kind: 'retiring' | 'draining' | 'tunnel' | 'upgrade' | 'closed'; readonly reason: CloseReason };
+
+/** Who wanted a dial. A `request` may be served otherwise, and leave its dial behind. */
+export type DialCause = 'request' | 'asked' | 'unasked';
+
+export interface Dial {
+  readonly cause: DialCause;
+  readonly startedAt: number;
+  /** Counts the pool's connections from 1. */
+  readonly serial: number;
+  /** The share of `timeToLive` that this one gets, so that those opened together do not expire together. */
+  readonly lifeShare: number;
+}
+
+/** A lease that has lasted this long may be a stream that never ends. */
+const LONG_LEASE_MS = 1000;
+/** How long a leftover connection may stay silent towards an origin that has answered nothing yet. */
+const UNPROVEN_SPARE_MS = 2000;
 
 const ACTIVE: ConnectionState = { kind: 'active' };
 
@@ -19,6 +37,7 @@ const ACTIVE: ConnectionState = { kind: 'active' };
  * 2. `retiring`: it takes no more, and closes when the present ones end.
  * 3. `draining`: the same for a shared connection, which has given up its origin's slot.
  *    `tunnel` and `upgrade`: the same for one that now belongs to its caller.
+ *    `trial`: it is idle and never leased, and stays open to show whether a learned timeout is right.
  * 4. `closed`.
  */
 export class PooledConnection<C extends PoolConnection> {
@@ -29,6 +48,7 @@ export class PooledConnection<C extends PoolConnection> {
   readonly inReady = new ListNode<PooledConnection<C>>(this);
   readonly inOriginIdle = new ListNode<PooledConnection<C>>(this);
   readonly inPoolIdle = new ListNode<PooledConnection<C>>(this);
+  readonly inAskedIdle = new ListNode<PooledConnection<C>>(this);
 
   // Owned by PendingConnections.
   validation: PendingConnection<C> | undefined;
@@ -41,6 +61,9 @@ export class PooledConnection<C extends PoolConnection> {
   quietSince: number;
   /** When it last showed life. */
   provenAt: number;
+  /** When bytes last crossed it, which is what a middlebox times. */
+  trafficAt: number;
+  longLeaseAt = Infinity;
   /** A request timed out on it. */
   isSuspect = false;
   #validationsSinceUse = 0;
@@ -48,12 +71,18 @@ export class PooledConnection<C extends PoolConnection> {
   constructor(
     readonly connection: C,
     readonly lane: Lane<C>,
-    readonly serial: number,
-    readonly dialledAt: number,
+    private readonly dial: Dial,
     readonly openedAt: number,
-    private readonly lifeShare: number,
   ) {
-    this.idleSince = this.quietSince = this.provenAt = openedAt;
+    this.idleSince = this.quietSince = this.provenAt = this.trafficAt = openedAt;
+  }
+
+  get serial(): number {
+    return this.dial.serial;
+  }
+
+  get dialledAt(): number {
+    return this.dial.startedAt;
   }
 
   get isActive(): boolean {
@@ -74,15 +103,16 @@ export class PooledConnection<C extends PoolConnection> {
   }
 
   get expiresAt(): number {
-    return this.openedAt + this.lane.origin.policy.timeToLive * this.lifeShare;
+    return this.openedAt + this.lane.origin.policy.timeToLive * this.dial.lifeShare;
   }
 
-  noteLease(): void {
+  noteLease(now: number): void {
     this.usage = 'used';
+    if (!this.connection.shared) this.longLeaseAt = now + LONG_LEASE_MS;
   }
 
   noteRelease(outcome: LeaseOutcome, now: number): void {
-    this.idleSince = this.quietSince = now;
+    this.idleSince = this.quietSince = this.trafficAt = now;
     if (outcome === 'silent') this.isSuspect = true;
     if (outcome !== 'answered') return;
     this.provenAt = now;
@@ -93,31 +123,43 @@ export class PooledConnection<C extends PoolConnection> {
     this.#validationsSinceUse++;
   }
 
-  noteValidated(result: 'alive' | 'unknown' | 'exercised', now: number): void {
+  noteValidated(result: Validation, now: number): void {
     this.provenAt = now;
     this.isSuspect = false;
+    if (this.isAnswer(result)) this.trafficAt = now;
     if (result !== 'exercised') return;
     this.quietSince = now;
     this.usage = 'used';
   }
 
+  /** An exclusive connection with no probe is called alive without a byte being sent. */
+  isAnswer(result: Validation): boolean {
+    return result === 'exercised' || (result === 'alive' && this.connection.shared);
+  }
+
   retiresAt(now: number): number {
+    if (this.state.kind === 'trial') return this.state.until;
     if (this.leases > 0) return this.expiresAt;
-    const originsLimit = this.quietSince + this.lane.timeouts.safeIdleMs(this.usage, now);
-    return Math.min(this.expiresAt, this.idleSince + this.lane.origin.policy.idleTimeout, originsLimit);
+    return Math.min(this.expiresAt, this.#idleLimit(), this.originsLimit(now), this.#pathLimit(now));
   }
 
   retireReason(now: number): CloseReason {
     const at = this.retiresAt(now);
     if (at === this.expiresAt) return 'ttl';
-    if (at === this.idleSince + this.lane.origin.policy.idleTimeout) return 'idle_timeout';
-    return this.lane.timeouts.sourceOf(this.usage, now) === 'learned' ? 'learned_timeout' : 'keep_alive_hint';
+    if (at === this.#idleLimit()) return 'idle_timeout';
+    const isAnnounced = at === this.originsLimit(now) && this.lane.timeouts.sourceOf(this.usage, now) === 'announced';
+    return isAnnounced ? 'keep_alive_hint' : 'learned_timeout';
+  }
+
+  /** When the origin's own idle timeout draws near. */
+  originsLimit(now: number): number {
+    return this.quietSince + this.lane.timeouts.safeIdleMs(this.usage, now);
   }
 
   /** When to dial its replacement: in time, but not in the first half of its life. */
   replaceAt(now: number): number {
     const retiresAt = this.retiresAt(now);
-    return Math.max(retiresAt - this.lane.dialBackoff.leadMs, (this.openedAt + retiresAt) / 2);
+    return Math.max(retiresAt - this.lane.leadMs, (this.openedAt + retiresAt) / 2);
   }
 
   /** When to validate it in the background, which is at most once a second. */
@@ -130,5 +172,27 @@ export class PooledConnection<C extends PoolConnection> {
   needsValidation(now: number): boolean {
     if (this.validation || this.isSuspect) return true;
     return now - this.provenAt > this.lane.origin.policy.validateAfterInactivity;
+  }
+
+  /** Whether the path has been seen to keep a flow that was quiet for as long as this one. */
+  isWithinSurvivedAge(now: number): boolean {
+    return !this.validation && !this.isSuspect && this.lane.timeouts.drops.hasSurvived(now - this.trafficAt, now);
+  }
+
+  #pathLimit(now: number): number {
+    return this.trafficAt + this.lane.timeouts.drops.safeIdleMs(now);
+  }
+
+  /** A silent connection that nobody asked for must not hold a worker of an origin that may have few. */
+  #idleLimit(): number {
+    const { policy, history } = this.lane.origin;
+    const { verdict } = history.keepAlive;
+    const isWelcome = this.usage === 'used' || this.dial.cause === 'asked' || this.lane.askedFloor > 0;
+    let limitMs = Infinity;
+    if (!isWelcome && this.lane.spec.use === 'raw')
+      limitMs = this.dial.cause === 'request' ? UNPROVEN_SPARE_MS : Infinity;
+    else if (!isWelcome && verdict === 'unknown') limitMs = UNPROVEN_SPARE_MS;
+    else if (!isWelcome && verdict === 'closes') limitMs = this.lane.hangUpMs;
+    return this.idleSince + Math.min(policy.idleTimeout, limitMs);
   }
 }

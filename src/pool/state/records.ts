@@ -2,15 +2,21 @@ import type { CloseReason } from '../../model/pool-status.js';
 import { FairQueue } from '../../runtime/fair-queue.js';
 import { LinkedList, ListNode } from '../../runtime/linked-list.js';
 import { Scheduled } from '../../runtime/schedule.js';
+import { Tally } from '../../runtime/tally.js';
 import type { PoolConnection } from '../ports/connection.js';
 import type { LaneSpec, PoolPolicy, Target } from '../ports/target.js';
-import { IdleTimeouts } from '../timeouts/idle-timeouts.js';
+import type { IdleTimeouts } from '../timeouts/idle-timeouts.js';
 import { DialBackoff } from '../warming/dial-backoff.js';
+import type { DialTiming } from '../warming/forecast.js';
 import { type Floor, NO_FLOOR, WarmingPolicy } from '../warming/warming-policy.js';
 import { BackoffLimit } from './backoff-limit.js';
+import { FailureLog } from './failure-log.js';
+import type { LaneHistory, OriginHistory } from './origin-history.js';
 import type { PendingConnection } from './pending-connection.js';
 import type { PooledConnection } from './pooled-connection.js';
 import type { Waiter } from './waiter.js';
+
+const HANG_UP_MS = 250;
 
 /** One origin's share of the pool. Each group of fields names its owner, which alone changes it. */
 export class OriginPool<C extends PoolConnection> {
@@ -28,9 +34,13 @@ export class OriginPool<C extends PoolConnection> {
   readonly idle = new LinkedList<PooledConnection<C>>();
   readonly closed: Partial<Record<CloseReason, number>> = {};
   leases = 0;
+  tunnelsOpened = 0;
   requests = 0;
   warmRequests = 0;
   savedMs = 0;
+
+  // Owned by Holdings.
+  readonly heldByCaller = new Tally<string>();
 
   // Owned by SpareDials.
   readonly spareDials = new Set<PendingConnection<C>>();
@@ -41,10 +51,12 @@ export class OriginPool<C extends PoolConnection> {
   /** Waiters that have their slot, and wait for a dial or a validation. */
   assigned = 0;
 
-  /** Registry replaces both at a reload. */
+  readonly failures = new FailureLog();
+
+  /** Registry replaces the target at a reload. */
   constructor(
     public target: Target<C>,
-    public timeouts: IdleTimeouts,
+    readonly history: OriginHistory,
   ) {}
 
   get policy(): PoolPolicy {
@@ -63,8 +75,9 @@ export class Lane<C extends PoolConnection> extends Scheduled {
   /** Connections that can take a lease. The one freed last comes last. */
   readonly ready = new LinkedList<PooledConnection<C>>();
   leased = 0;
-  /** What the last dial showed of the origin's protocol. */
-  protocol: { shared: boolean; capacity: number } | undefined;
+  /** How many connections the operator asked for, and how many idle ones are kept from eviction for that. */
+  askedFloor = 0;
+  askedIdle = 0;
 
   // Owned by PendingConnections.
   readonly pending = new Set<PendingConnection<C>>();
@@ -79,30 +92,57 @@ export class Lane<C extends PoolConnection> extends Scheduled {
   activeAt = 0;
   isRemoved = false;
 
-  readonly warming = new WarmingPolicy();
+  readonly warming: WarmingPolicy;
   readonly dialBackoff = new DialBackoff();
-  readonly #rawTimeouts: IdleTimeouts | undefined;
+  readonly #history: LaneHistory;
 
   constructor(
     readonly origin: OriginPool<C>,
     readonly spec: LaneSpec,
   ) {
     super();
-    // A server times a connection that has not shaken hands by another clock.
-    this.#rawTimeouts = spec.use === 'raw' ? new IdleTimeouts() : undefined;
+    this.#history = spec.use === 'raw' ? origin.history.tunnels : origin.history.requests;
+    this.warming = spec.warmed ? this.#history.warming : new WarmingPolicy();
   }
 
   get timeouts(): IdleTimeouts {
-    return this.#rawTimeouts ?? this.origin.timeouts;
+    return this.#history.timeouts;
+  }
+
+  /** How many leases a new connection is expected to take at once. */
+  get expectedCapacity(): number {
+    return this.spec.use === 'any' && this.origin.target.mayShare ? (this.origin.history.protocol?.capacity ?? 1) : 1;
+  }
+
+  /** A connection that the origin closes this soon after it came free was not going to be kept. */
+  get hangUpMs(): number {
+    return HANG_UP_MS + this.origin.history.dialMs;
+  }
+
+  /** How long before a connection is needed it must be dialled. */
+  get leadMs(): number {
+    return 2 * this.origin.history.dialMs + 150;
   }
 
   /** Until a first dial shows whether one connection will do, a burst waits for it. */
   get isProtocolUnknown(): boolean {
-    return !this.protocol && this.spec.use === 'any' && this.origin.target.mayShare;
+    return !this.origin.history.protocol && this.spec.use === 'any' && this.origin.target.mayShare;
   }
 
   get isEmpty(): boolean {
     return this.connections.size + this.pending.size + this.queue.size === 0;
+  }
+
+  dialTiming(now: number): DialTiming {
+    const { timeouts, leadMs } = this;
+    const { idleTimeout, timeToLive } = this.origin.policy;
+    const lifeMs = Math.min(
+      idleTimeout,
+      timeToLive,
+      timeouts.safeIdleMs('unused', now),
+      timeouts.drops.safeIdleMs(now),
+    );
+    return { leadMs, lifeMs };
   }
 
   floor(now: number): Floor {
@@ -112,9 +152,18 @@ export class Lane<C extends PoolConnection> extends Scheduled {
     const facts = {
       limit: Math.min(policy.maxConnections, origin.backoff.value),
       isPinned: target.warmth === 'pinned',
-      isForTunnels: spec.use === 'raw',
+      tunnelPort: spec.use === 'raw' ? target.origin.port : undefined,
+      keepAlive: origin.history.keepAlive.verdict,
+      hasLongLease: this.#hasLongLease(now),
+      ...this.dialTiming(now),
       dialFailures: this.dialBackoff.failures,
     };
     return this.warming.floor(policy, facts, now);
+  }
+
+  #hasLongLease(now: number): boolean {
+    if (this.leased === 0) return false;
+    for (const pooled of this.connections) if (pooled.leases > 0 && now >= pooled.longLeaseAt) return true;
+    return false;
   }
 }

@@ -32,8 +32,10 @@ export class Waiter<C extends PoolConnection> extends Scheduled {
   readonly inAssigned = new ListNode<Waiter<C>>(this);
 
   // Owned by Admission.
-  /** Set when it first joins a dial that it did not start. */
+  /** Set when it first waits for a dial. */
   connectDeadline: number | undefined;
+  /** The last dial that it started itself. */
+  ownDial: PendingConnection<C> | undefined;
 
   constructor(
     readonly request: LeaseRequest<C>,

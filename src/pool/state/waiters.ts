@@ -1,23 +1,26 @@
 import type { Failure } from '../../model/failure.js';
 import { FairQueue } from '../../runtime/fair-queue.js';
 import type { PoolConnection } from '../ports/connection.js';
+import type { Holdings } from './holdings.js';
 import type { PendingConnection } from './pending-connection.js';
 import type { Lane } from './records.js';
 import type { SpareDials } from './spare-dials.js';
 import { CANCELLED, QUEUED, SETTLED, UNPLACED, type Waiter } from './waiter.js';
 import type { Worklist } from './worklist.js';
 
-type QueueView<C extends PoolConnection> = Pick<FairQueue<Waiter<C>>, 'size' | 'next' | 'toShed'>;
+type QueueView<C extends PoolConnection> = Pick<FairQueue<Waiter<C>>, 'size' | 'next' | 'heads' | 'toShed'>;
 
 /** Owns every waiter's state, and the queues and lists that hold waiters. It decides nothing. */
 export class Waiters<C extends PoolConnection> {
   readonly #queue = new FairQueue<Waiter<C>>();
   readonly #starved = new FairQueue<Waiter<C>>();
+  readonly #reserved = new FairQueue<Waiter<C>>();
   readonly #displaced: Waiter<C>[] = [];
 
   constructor(
     private readonly work: Worklist<C>,
     private readonly spareDials: SpareDials<C>,
+    private readonly holdings: Holdings,
   ) {}
 
   /** The queued waiters of all origins. */
@@ -28,6 +31,11 @@ export class Waiters<C extends PoolConnection> {
   /** The queued waiters that only the total limit holds back. */
   get starved(): QueueView<C> {
     return this.#starved;
+  }
+
+  /** The queued waiters that the reserve of the total limit holds back. */
+  get reserved(): QueueView<C> {
+    return this.#reserved;
   }
 
   get hasDisplaced(): boolean {
@@ -49,6 +57,11 @@ export class Waiters<C extends PoolConnection> {
     else this.#starved.remove(waiter);
   }
 
+  setReserved(waiter: Waiter<C>, isReserved: boolean): void {
+    if (isReserved) this.#reserved.add(waiter);
+    else this.#reserved.remove(waiter);
+  }
+
   endStarvedTurn(caller: string): void {
     this.#starved.endTurn(caller);
   }
@@ -59,6 +72,7 @@ export class Waiters<C extends PoolConnection> {
     pending.waiters.add(waiter);
     waiter.lane.assigned.append(waiter.inAssigned);
     waiter.lane.origin.assigned++;
+    this.holdings.add(waiter.lane.origin, waiter.caller, 1);
     this.spareDials.index(pending);
     this.work.expireAt(waiter, deadline);
   }
@@ -113,6 +127,7 @@ export class Waiters<C extends PoolConnection> {
   #unplace(waiter: Waiter<C>): void {
     const { lane, state } = waiter;
     if (this.#starved.size > 0) this.#starved.remove(waiter);
+    if (this.#reserved.size > 0) this.#reserved.remove(waiter);
     if (state.kind === 'queued') {
       for (const queue of [this.#queue, lane.queue, lane.origin.queue]) queue.remove(waiter);
       if (lane.queue.size === 0) lane.origin.lanesWithQueue.delete(lane);
@@ -120,6 +135,7 @@ export class Waiters<C extends PoolConnection> {
       state.to.waiters.delete(waiter);
       lane.assigned.remove(waiter.inAssigned);
       lane.origin.assigned--;
+      this.holdings.add(lane.origin, waiter.caller, -1);
       this.spareDials.index(state.to);
       this.work.markForService(lane.origin);
     }

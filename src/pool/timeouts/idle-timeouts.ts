@@ -1,46 +1,30 @@
+import type { TimeoutsRecord } from '../../model/origin-history.js';
 import type { IdleTimeoutStatus } from '../../model/pool-status.js';
+import { CloseTimeout } from './close-timeout.js';
+import { inForce, type Observation, slackOf } from './observation.js';
+import { SilentDrops } from './silent-drops.js';
 
 const MAX_MARGIN_MS = 2000;
-const TOGETHER_MS = 250;
-const LAPSE_MS = 3_600_000;
-const CLOSES_KEPT = 8;
 
 export type Usage = 'used' | 'unused';
 
-export type KnownTimeout = Pick<IdleTimeoutStatus, 'ms' | 'source'>;
-
-interface Sighting {
-  readonly ms: number;
-  readonly at: number;
-}
-
-interface IdleClose extends Sighting {
-  readonly usage: Usage;
-  /** It died with a connection of another age, as in a restart. */
-  together: boolean;
-}
-
 const lessMargin = (ms: number): number => ms - Math.min(ms / 4, MAX_MARGIN_MS);
-const alike = (a: number, b: number): boolean => Math.abs(a - b) <= Math.max(100, Math.min(a, b) / 10);
-const inForce = (figure: Sighting | undefined, now: number): number | undefined =>
-  figure && now - figure.at < LAPSE_MS ? figure.ms : undefined;
+const rounded = (ms: number | undefined): number | null => (ms === undefined ? null : Math.round(ms));
 
 /**
- * Says how long an origin leaves an idle connection open.
+ * Says how long a connection to an origin may stay idle. It is the least of these:
  *
- * 1. What it announces holds for an hour.
- * 2. So does the age of two idle closes that were alike and came at different times.
- * 3. Used and unused connections are learned apart, and each stands in for the other until it is known.
+ * 1. What the origin announces, less a margin.
+ * 2. The age at which it has been seen to close connections, less a margin. Used and unused connections are learned
+ *    apart, and one kind stands in for the other only until a connection has outlived that figure.
+ * 3. The age up to which the path to it can be trusted, which `drops` learns.
  */
 export class IdleTimeouts {
-  #announced: Sighting | undefined;
-  readonly #learned: Record<Usage, Sighting | undefined> = { used: undefined, unused: undefined };
-  readonly #closes: IdleClose[] = [];
-  #lastLesson: { close: IdleClose; replaced: Sighting | undefined } | undefined;
-
-  get isBlank(): boolean {
-    return !this.#announced && this.#closes.length === 0 && !this.#learned.used && !this.#learned.unused;
-  }
+  readonly drops = new SilentDrops();
+  readonly #closes: Record<Usage, CloseTimeout> = { used: new CloseTimeout(), unused: new CloseTimeout() };
+  #announced: Observation | undefined;
+  /** Most origins never give a figure, and then a lease need not look for one. */
+  #hasSeenClose = false;
 
   /** Returns whether the figure changed. */
   announce(ms: number, now: number): boolean {
@@ -49,28 +33,15 @@ export class IdleTimeouts {
     return changed;
   }
 
-  inherit(usage: Usage, { ms, source }: KnownTimeout, now: number): void {
-    if (ms === null) return;
-    if (source === 'announced') this.announce(ms, now);
-    if (source === 'learned') this.#learned[usage] = { ms, at: now };
-  }
-
   /** The origin closed a connection that had been idle for `idleMs`. */
   observe(usage: Usage, idleMs: number, now: number): void {
-    const close: IdleClose = { ms: idleMs, at: now, usage, together: false };
-    const companions = this.#closes.filter(({ at }) => now - at <= TOGETHER_MS);
-    if (companions.some((other) => other.together || (other.usage === usage && !alike(other.ms, idleMs)))) {
-      for (const each of [close, ...companions]) this.#discredit(each);
-    }
-    // Connections opened together time out together, which is one sighting.
-    if (companions.some((other) => other.usage === usage) || idleMs <= TOGETHER_MS) return;
-    const earlier = this.#closes.findLast(
-      (other) => other.usage === usage && !other.together && alike(inForce(other, now) ?? -Infinity, idleMs),
-    );
-    if (this.#closes.push(close) > CLOSES_KEPT) this.#closes.shift();
-    if (!earlier || close.together) return;
-    this.#lastLesson = { close, replaced: this.#learned[usage] };
-    this.#learned[usage] = { ms: Math.min(earlier.ms, idleMs), at: now };
+    this.#hasSeenClose = true;
+    this.#closes[usage].noteClose(idleMs, now);
+  }
+
+  /** The origin had not closed a connection that had been idle for `idleMs`. */
+  noteAlive(usage: Usage, idleMs: number, now: number): void {
+    this.#closes[usage].noteAlive(idleMs, now);
   }
 
   /** How long the origin can be trusted to keep a connection idle. */
@@ -82,27 +53,57 @@ export class IdleTimeouts {
     return this.#learnedMs(usage, now) < (inForce(this.#announced, now) ?? Infinity) ? 'learned' : 'announced';
   }
 
-  status(usage: Usage, configuredMs: number, now: number): IdleTimeoutStatus {
+  /** For a connection that a lesson retires: the idle age until which to leave it open as a trial, if at all. */
+  takeTrial(usage: Usage, maxIdleMs: number, now: number): number | undefined {
+    const learnedMs = this.#learnedMs(usage, now);
+    const untilMs = learnedMs + 2 * slackOf(learnedMs);
+    return untilMs < maxIdleMs && this.#closes[usage].takeTrial() ? untilMs : undefined;
+  }
+
+  status(usage: Usage, configuredMs: number, now: number): Omit<IdleTimeoutStatus, 'isDefault'> {
     const safeMs = this.safeIdleMs(usage, now);
+    const droppedMs = this.drops.droppedAfterMs(now);
+    if (droppedMs !== undefined && this.drops.safeIdleMs(now) < Math.min(safeMs, configuredMs)) {
+      return { ms: rounded(droppedMs), retireAfterMs: rounded(this.drops.safeIdleMs(now)), source: 'learned' };
+    }
     if (configuredMs <= safeMs) {
       const ms = configuredMs === Infinity ? null : configuredMs;
       return { ms, retireAfterMs: ms, source: 'configured' };
     }
     const source = this.sourceOf(usage, now);
-    const ms = source === 'learned' ? this.#learnedMs(usage, now) : (this.#announced?.ms ?? safeMs);
-    return { ms: Math.round(ms), retireAfterMs: Math.round(safeMs), source };
+    const ms = source === 'learned' ? this.#learnedMs(usage, now) : this.#announced?.ms;
+    return { ms: rounded(ms), retireAfterMs: rounded(safeMs), source };
+  }
+
+  record(now: number): TimeoutsRecord {
+    return {
+      announced: rounded(inForce(this.#announced, now)),
+      used: rounded(this.#closes.used.learnedMs(now)),
+      unused: rounded(this.#closes.unused.learnedMs(now)),
+      answeredAfter: rounded(this.drops.answeredAfterMs(now)),
+      droppedAfter: rounded(this.drops.droppedAfterMs(now)),
+    };
+  }
+
+  /** What this daemon has seen for itself is kept. */
+  inherit(record: TimeoutsRecord, now: number): void {
+    if (record.announced !== null && !this.#announced) this.announce(record.announced, now);
+    for (const usage of ['used', 'unused'] as const) {
+      const ms = record[usage];
+      if (ms === null) continue;
+      this.#hasSeenClose = true;
+      this.#closes[usage].inherit(ms, now);
+    }
+    this.drops.inherit(record.answeredAfter, record.droppedAfter, now);
   }
 
   #learnedMs(usage: Usage, now: number): number {
-    const own = inForce(this.#learned[usage], now);
+    if (!this.#hasSeenClose) return Infinity;
+    const own = this.#closes[usage].learnedMs(now);
     if (own !== undefined) return own;
     // An announcement speaks of used connections, so those need no stand-in.
     if (usage === 'used' && inForce(this.#announced, now) !== undefined) return Infinity;
-    return inForce(this.#learned[usage === 'used' ? 'unused' : 'used'], now) ?? Infinity;
-  }
-
-  #discredit(close: IdleClose): void {
-    close.together = true;
-    if (this.#lastLesson?.close === close) this.#learned[close.usage] = this.#lastLesson.replaced;
+    const standIn = this.#closes[usage === 'used' ? 'unused' : 'used'].learnedMs(now);
+    return standIn === undefined || this.#closes[usage].hasOutlived(standIn, now) ? Infinity : standIn;
   }
 }

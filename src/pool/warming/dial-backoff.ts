@@ -2,36 +2,19 @@ import { RateWindow } from '../../runtime/rate-window.js';
 
 const FIRST_BACKOFF_MS = 1000;
 const MAX_BACKOFF_MS = 60_000;
-const HANG_UP_MS = 250;
 
 /**
  * Paces a lane's warming dials.
  *
- * 1. Each connection of the floor is dialled at most once a second.
+ * 1. Each connection of the floor is dialled at most once a second, unless a request has taken it.
  * 2. A failed dial, or a connection that the origin closes at once, pauses warming. Each one in a row doubles the pause.
  * 3. A connection that lasts, or that carries a request, ends the pause.
  */
 export class DialBackoff {
-  /** A moving average of the time that a dial takes. */
-  dialMs = 0;
   failures = 0;
   #failedAt = -Infinity;
   #pausedUntil = -Infinity;
   readonly #dials = new RateWindow();
-
-  /** A connection that the origin closes this young counts as refused. */
-  get hangUpMs(): number {
-    return HANG_UP_MS + this.dialMs;
-  }
-
-  /** How long before a connection is needed it must be dialled. */
-  get leadMs(): number {
-    return 2 * this.dialMs + 150;
-  }
-
-  noteDialTime(ms: number): void {
-    this.dialMs = this.dialMs === 0 ? ms : 0.75 * this.dialMs + 0.25 * ms;
-  }
 
   /** Dials that were under way together fail as one. */
   noteFailure(dialledAt: number, now: number, random: number): void {
@@ -50,6 +33,10 @@ export class DialBackoff {
   /** While dials fail, one at a time is enough to find out when they work again. */
   nextDialAt(floor: number): number {
     return Math.max(this.#pausedUntil, this.#dials.nextAllowedAt(this.failures > 0 ? 1 : floor));
+  }
+
+  noteSpareTaken(): void {
+    this.#dials.refund();
   }
 
   noteWarmDial(now: number): void {

@@ -1,0 +1,31 @@
+import type { KeepAliveVerdict } from '../../model/origin-history.js';
+
+/**
+ * Says whether an origin keeps connections open. One that does not may serve one connection at a time, and a silent
+ * spare would then hold up a worker.
+ *
+ * 1. It `claims` to once a response has not asked for a close. Some close all the same.
+ * 2. It `keeps` them once a connection has outlasted a response.
+ * 3. It `closes` them once a connection has ended with its first response, until rule 2 applies again.
+ */
+export class KeepAliveEvidence {
+  verdict: KeepAliveVerdict = 'unknown';
+
+  noteResponse(isFirstOnConnection: boolean, keepsAlive: boolean): void {
+    if (!isFirstOnConnection) this.noteOutlastedResponse();
+    else if (!keepsAlive) this.noteEndedWithFirstResponse();
+    else if (this.verdict === 'unknown') this.verdict = 'claims';
+  }
+
+  noteOutlastedResponse(): void {
+    this.verdict = 'keeps';
+  }
+
+  noteEndedWithFirstResponse(): void {
+    this.verdict = 'closes';
+  }
+
+  inherit(verdict: KeepAliveVerdict): void {
+    if (this.verdict === 'unknown' || this.verdict === 'claims') this.verdict = verdict;
+  }
+}

@@ -39,7 +39,12 @@ const everyFewSeconds = (random) => ({ calls: apart(300, () => 2000 + 8000 * ran
 
 export const PATTERNS = [
   pattern('One every 2 to 10 s, at random', 5, everyFewSeconds, [0.98, 1.3]),
-  pattern('Poisson, 30 s apart', 75, (random) => ({ calls: apart(300, () => -30_000 * Math.log(1 - random())) }), [0.98, 0.25]),
+  pattern(
+    'Poisson, 30 s apart',
+    75,
+    (random) => ({ calls: apart(300, () => -30_000 * Math.log(1 - random())) }),
+    [0.98, 0.25],
+  ),
   pattern('16 every minute', 75, regular(16, MINUTE), [0.9, 1.2]),
   pattern('8 every 10 s', 5, regular(8, 10 * SECOND), [0.95, 1.3]),
   pattern('32 every 30 s', 5, regular(32, 30 * SECOND), [0.9, 1.5]),

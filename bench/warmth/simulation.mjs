@@ -92,7 +92,12 @@ class Connection {
  * Plays `calls`, which are times in order. `timeoutMs()` gives each connection's idle timeout, and the origin closes
  * every connection at each of `restarts`. Calls and dials are counted after `countFrom`, until `until`.
  */
-export function simulate(Pool, { defaults, limits }, { calls, timeoutMs, restarts = [], countFrom = -1, until }, random) {
+export function simulate(
+  Pool,
+  { defaults, limits },
+  { calls, timeoutMs, restarts = [], countFrom = -1, until },
+  random,
+) {
   const time = new FakeTime();
   const result = { calls: 0, warm: 0, dials: 0, learned: false };
   const connections = [];
@@ -150,7 +155,9 @@ export function dialsWithForesight({ defaults: { pool } }, { calls, timeoutMs, r
   let open = [];
   for (const at of calls) {
     const restartedAt = restarts.findLast((each) => each <= at) ?? -Infinity;
-    open = open.filter((each) => at < Math.min(each.freeAt + each.idleMs, each.expiresAt) && each.openedAt > restartedAt);
+    open = open.filter(
+      (each) => at < Math.min(each.freeAt + each.idleMs, each.expiresAt) && each.openedAt > restartedAt,
+    );
     let connection = open.findLast(({ freeAt }) => freeAt <= at);
     if (!connection) {
       connection = { openedAt: at, expiresAt: at + pool.timeToLive, idleMs: Math.min(timeoutMs(), pool.idleTimeout) };

@@ -116,8 +116,8 @@ export class Handover {
 
   #targetFor(name: string, lane: LaneSpec) {
     const origin = parseOrigin(name);
-    const target = origin instanceof Failure ? origin : this.exchange.targetFor(origin, lane);
-    return target instanceof Failure ? undefined : target;
+    const target = origin instanceof Failure ? origin : this.exchange.locate(origin);
+    return target instanceof Failure || target.warmth === 'forbidden' ? undefined : target;
   }
 }
 

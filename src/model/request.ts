@@ -1,7 +1,7 @@
 import type { RequestBody } from './body.js';
 import type { Caller } from './caller.js';
 import type { CallObserver } from './events.js';
-import type { Delivery } from './failure.js';
+import type { Delivery, Failure } from './failure.js';
 import type { Fields } from './fields.js';
 import type { Origin } from './origin.js';
 
@@ -21,12 +21,33 @@ export interface RequestOptions {
   partition?: string;
 }
 
+export interface ExceptionListener {
+  /** Fails the request, and frees what it holds. */
+  onException(error: unknown): void;
+}
+
+const RETHROW: ExceptionListener = {
+  onException(error) {
+    throw error;
+  },
+};
+
 /** What all the attempts and redirects of one call share. */
 export class RequestState {
   /** The furthest that any attempt got: the verdict that goes with a failure. */
   delivery: Delivery = 'not-sent';
   /** When the total timeout passes, on the daemon's clock. */
   deadline = Infinity;
+  /** The deadline is the caller's own, and sooner than the origin's `timeouts.total`. */
+  deadlineIsCallers = true;
+  /** How long the caller may leave a response unread. */
+  readTimeoutMs = Infinity;
+  /** The version of the access rules by which the caller was named. */
+  accessVersion = 0;
+  /** The latest attempt. After an exception, `abandon` frees what it holds without the help of any step. */
+  attempt: { readonly origin: Origin; abandon(failure: Failure): void } | undefined;
+  /** Where an exception goes that a timer or a socket would otherwise get. */
+  exceptions = RETHROW;
   /** Each URL that a redirect led to. */
   redirects: readonly string[] = [];
 
@@ -48,10 +69,13 @@ export interface Request {
   readonly wantsTrailers: boolean;
   readonly options: Readonly<RequestOptions>;
   readonly caller: Caller;
-  /** The caller's token, not yet checked. */
+  /** The caller's token. It is checked again if the configuration is reloaded while the request waits. */
   readonly token: string | undefined;
   readonly state: RequestState;
 }
 
 /** The answer to TRACE echoes the request, so no credential may go with it. Some servers ignore a method's case. */
 export const isTrace = ({ method }: Request): boolean => method.length === 5 && method.toUpperCase() === 'TRACE';
+
+/** Whose jars and partitions a request uses. A token may be named like an address, but no name holds a comma. */
+export const ownerOf = ({ caller }: Request): string => (caller.hasToken ? caller.name : `,${caller.name}`);

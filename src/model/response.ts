@@ -25,6 +25,8 @@ export interface ResponseHead {
   readonly reason: string;
   /** Valid end-to-end fields, with at most one `Content-Length`. A 101 keeps its `Upgrade`. */
   readonly fields: Fields;
+  /** The body has no framing, so only the connection's close ends it. */
+  readonly endsAtClose?: boolean | undefined;
   /** Who answered, after any upgrade to TLS and redirects. */
   readonly origin: Origin;
   readonly target: string;
@@ -54,3 +56,10 @@ export interface Control {
 }
 
 export const FINISHED: Control = Object.freeze({ pause() {}, resume() {}, abort() {} });
+
+/** The milliseconds that a `Retry-After` asks for, in seconds or as a date. */
+export function parseRetryAfter(value: string | undefined, wallClockMs: number): number | undefined {
+  if (value !== undefined && /^\d+$/.test(value)) return Number(value) * 1000;
+  const date = value?.endsWith('GMT') ? Date.parse(value) : Number.NaN;
+  return Number.isNaN(date) ? undefined : Math.max(0, date - wallClockMs);
+}

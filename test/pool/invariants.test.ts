@@ -18,6 +18,7 @@ const origin = fc.record({
     maxQueued: between(0, 6),
     minIdle: fc.constantFrom(0, 0, 1, 2),
     keepWarmFor: fc.constantFrom(0, 5000),
+    keepWarmForIsSet: fc.boolean(),
     idleTimeout: fc.constantFrom(0, 700, 4000),
     timeToLive: fc.constantFrom(1500, Infinity),
     maxRequests: fc.constantFrom(1, 3, Infinity, Infinity),
@@ -57,12 +58,13 @@ const OPERATIONS = {
     pick(
       rig.open.filter(({ answer }) => answer),
       n,
-    )?.answer(pick(['alive', 'exercised', 'dead'], n >> 4)),
+    )?.answer(pick(['alive', 'exercised', 'unknown', 'dead'], n >> 4)),
   hangUp: (rig, n) => pick(rig.open, n)?.link.close('origin_closed'),
   goAway: (rig, n) => pick(rig.open, n)?.link.retire('goaway'),
   announce: (rig, n) => pick(rig.open, n)?.link.announceIdleTimeout(1000),
   overload: (rig, n) => pick(holders(rig), n)?.lease.reportLoad(n % 2 === 0),
-  stale: (rig, n) => pick(holders(rig), n)?.lease.reportStale(true),
+  stale: (rig, n) => pick(holders(rig), n)?.lease.reportStale(n % 3 > 0),
+  respond: (rig, n) => pick(holders(rig), n)?.lease.reportResponse(n % 3 > 0),
   warm(rig, n, targets) {
     rig.warmsPending++;
     rig.pool.warm(pick(targets, n), MAIN_LANE, 1 + ((n >> 3) % 4), () => rig.warmsPending--);
@@ -94,6 +96,7 @@ function faultsOf(rig, targets) {
       'given the wrong connection',
     );
   }
+  const mayBeHeldBack = ({ caller }) => rig.limits.reserve > 0 && rig.pool.heldByCaller.has(caller);
   for (const target of targets) {
     const status = pools.find(({ origin }) => origin === target.name);
     const { maxConnections, maxQueued, maxRequests } = target.policy;
@@ -110,9 +113,13 @@ function faultsOf(rig, targets) {
       'overloaded a connection',
     );
     if (!status || target.policy.backoff) continue;
-    const idle = own.filter(({ leases, answer }) => leases === 0 && !answer);
+    // A trial is idle, but no request may have it.
+    const idle =
+      status.idleTimeout.source === 'learned' ? [] : own.filter(({ leases, answer }) => leases === 0 && !answer);
     const isValidating = (lane) => own.some((connection) => connection.answer && connection.lane === lane);
-    const waiting = waiters(rig).filter((request) => request.target === target && !isValidating(request.lane));
+    const waiting = waiters(rig).filter(
+      (request) => request.target === target && !isValidating(request.lane) && !mayBeHeldBack(request),
+    );
     check(
       !waiting.some(({ lane, fresh }) => !fresh && idle.some((connection) => connection.lane === lane)),
       'waits beside an idle connection',
@@ -120,13 +127,21 @@ function faultsOf(rig, targets) {
     const hasRoom =
       own.length + dials < maxConnections &&
       (slots < rig.limits.maxConnections || rig.open.some(({ leases, answer }) => !leases && !answer));
-    check(!(status.queued > 0 && hasRoom && !(target.mayShare && dials > 0)), 'queued although there is room');
+    check(
+      !(status.queued > 0 && hasRoom && !waiters(rig).some(mayBeHeldBack) && !(target.mayShare && dials > 0)),
+      'queued although there is room',
+    );
   }
   return faults;
 }
 
 test('no sequence of operations breaks the pool, and it always comes back to rest', () => {
-  const limits = fc.record({ maxConnections: between(1, 8), maxQueued: between(0, 10), maxOrigins: between(2, 3) });
+  const limits = fc.record({
+    maxConnections: between(1, 8),
+    maxQueued: between(0, 10),
+    maxOrigins: between(2, 3),
+    reserve: fc.constantFrom(0, 0, 0.5),
+  });
   const property = fc.property(
     limits,
     fc.array(origin, { minLength: 1, maxLength: 3 }),
@@ -150,6 +165,7 @@ test('no sequence of operations breaks the pool, and it always comes back to res
       rig.finishDials();
       expect([waiters(rig).length, rig.warmsPending]).toEqual([0, 0]);
       expect(rig.pool.status().total).toMatchObject({ leased: 0, queued: 0 });
+      expect(rig.pool.heldByCaller.size).toBe(0);
 
       rig.pool.reconfigure(rig.limits, (name) => rig.target(name, {}, { warmth: 'forbidden', routeKey: 'another' }));
       rig.advance(5000);

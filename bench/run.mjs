@@ -6,8 +6,8 @@ import { run } from './measure.mjs';
 import { chart, table } from './report.mjs';
 import { Stage } from './stage.mjs';
 
-const SCENARIOS = ['warmth', 'sparse', 'cpu', 'latency', 'bulk', 'scale', 'start'];
-const TOOLS = 'nginx haproxy wrk h2load curl taskset';
+const SCENARIOS = ['warmth', 'sparse', 'rare', 'beside', 'cpu', 'terminate', 'latency', 'bulk', 'scale', 'start'];
+const TOOLS = 'nginx haproxy wrk h2load curl taskset chrt';
 
 function quit(message) {
   console.error(message);

@@ -34,7 +34,7 @@ export default async function cpu(stage, { rounds, seconds }) {
     'warmline, HTTP, 100% traced': overHttp(await tracing(stage, port, 1)),
     'warmline, gRPC Fetch': overGrpc(await stage.warmline(port)),
     ...mapValues(peers, overHttp),
-    "Floor: Node's HTTP server alone": overHttp(await stage.script('bare-http')),
+    'Floor: a bare Node proxy': overHttp(await stage.bareProxy(port)),
     'Floor: grpc-js alone': overGrpc(await stage.script('bare-grpc')),
   };
   await interleave(trials, WARM_UP_ROUNDS);
@@ -57,7 +57,8 @@ export default async function cpu(stage, { rounds, seconds }) {
     targets: [
       atMost('CPU, HTTP gateway, × nginx', times('warmline, HTTP', 'nginx'), 3),
       atMost('CPU, HTTP gateway, × @fastify/http-proxy', times('warmline, HTTP', '@fastify/http-proxy'), 0.6),
-      atMost('CPU, gRPC Fetch, × the HTTP gateway', times('warmline, gRPC Fetch', 'warmline, HTTP'), 1.4),
+      atMost('CPU, HTTP gateway, × a bare Node proxy', times('warmline, HTTP', 'Floor: a bare Node proxy'), 1.15),
+      atMost('CPU, gRPC Fetch, × bare grpc-js', times('warmline, gRPC Fetch', 'Floor: grpc-js alone'), 1.6),
       atMost('CPU added by tracing 1%, in %', 100 * (times('warmline, HTTP, 1% traced', 'warmline, HTTP') - 1), 10),
     ],
   };

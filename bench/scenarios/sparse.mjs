@@ -4,11 +4,13 @@ import http from 'node:http';
 import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { distantRelay } from '../../dist/cli/demo/distance.js';
+import { getWhile, tlsSocket, trusting } from '../callers.mjs';
 import { interleave, mapValues } from '../measure.mjs';
 import { atMost } from '../report.mjs';
 
-const [ROUND_TRIP_MS, CALL_INTERVAL_MS, CALLS] = [40, 4000, 11];
+const [ROUND_TRIP_MS, CALL_INTERVAL_MS, CALLS] = [40, 4000, 15];
 const OPEN = 'direct, open connection';
+const TERMINATED = 'warmline, behind HTTPS_PROXY';
 
 async function distant(stage, options) {
   const relay = distantRelay((await stage.origin(options)).port, ROUND_TRIP_MS);
@@ -25,15 +27,26 @@ async function timeCall(client, options) {
   return { ms: performance.now() - startedAt };
 }
 
+async function timeTunnel(way) {
+  const startedAt = performance.now();
+  await getWhile(await tlsSocket(way), `127.0.0.1:${way.port}`, '/small', () => false);
+  return { ms: performance.now() - startedAt };
+}
+
 export default async function sparse(stage) {
   const port = await distant(stage, { idleTimeout: '3s' });
   const { warmline, ...peers } = await stage.subjects(port);
   const overHttp2 = await stage.warmline(await distant(stage, { idleTimeout: '3s', http2: true }));
+  const [terminating, opaque] = [await stage.warmline(port), await stage.warmline(port)];
+  const terminated = { port, proxyPort: terminating.terminatePort, secureContext: trusting(await terminating.ca()) };
+  const passedOn = { port, proxyPort: opaque.port, secureContext: trusting(readFileSync(stage.caFile)) };
   const direct = { path: '/small', ca: readFileSync(stage.caFile) };
   const open = { ...direct, port: await distant(stage), agent: new https.Agent({ keepAlive: true }) };
   const calls = {
     [OPEN]: () => timeCall(https, open),
     'direct, new connection': () => timeCall(https, { ...direct, port }),
+    [TERMINATED]: () => timeTunnel(terminated),
+    'warmline, an opaque tunnel': () => timeTunnel(passedOn),
     ...mapValues(
       { warmline, 'warmline, HTTP/2 origin': overHttp2, ...peers },
       (subject) => () => timeCall(http, { port: subject.port, path: subject.path('/small') }),
@@ -51,6 +64,9 @@ export default async function sparse(stage) {
     columns: ['Path', 'ms', '× open'],
     rows: bars.map(([name, ms]) => [name, ms, ms / results[OPEN].ms]),
     panel: { title: 'A call every 4 s to an origin 40 ms away, in ms (less is better)', bars },
-    targets: [atMost('Sparse caller, × an open connection', results.warmline.ms / results[OPEN].ms, 1.15)],
+    targets: [
+      atMost('Sparse caller, × an open connection', results.warmline.ms / results[OPEN].ms, 1.05),
+      atMost('Sparse caller behind HTTPS_PROXY, × an open connection', results[TERMINATED].ms / results[OPEN].ms, 1.2),
+    ],
   };
 }

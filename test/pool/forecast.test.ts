@@ -65,7 +65,8 @@ describe('a forecast', () => {
   test('stays within its bounds, and always runs out, whatever the calls', () => {
     const gaps = fc.array(fc.constantFrom(10, 800, 1000, 2000, 3000, 7000, 60_000), { maxLength: 300, size: 'max' });
     const property = fc.property(gaps, (all) => {
-      const times = all.reduce((sums, gap) => [...sums, sums.at(-1) + gap], [0]);
+      const times = [0];
+      for (const gap of all) times.push(times.at(-1) + gap);
       const [forecast, now] = [after(times), times.at(-1)];
       expect(forecast.records(now).length).toBeLessThanOrEqual(64);
       let changes = 0;

@@ -86,7 +86,8 @@ export class SilentDrops {
       if (this.#outranked.losses < LOSSES_TO_OUTRANK_ANSWER) return;
       this.#answered = undefined;
     }
-    this.#suspicion = { ms: Math.min(idleMs, this.#suspicion?.ms ?? Infinity), at: now, weight: WEIGHTS[loss] };
+    const earlierMs = this.#suspicion?.ms ?? inForce(this.#confirmed, now, LESSON_MS) ?? Infinity;
+    this.#suspicion = { ms: Math.min(idleMs, earlierMs), at: now, weight: WEIGHTS[loss] };
   }
 
   #confirm(suspicion: Observation & { weight: number }, now: number): void {

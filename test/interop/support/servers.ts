@@ -74,29 +74,18 @@ export async function startTinyproxy() {
   return { port, url: `http://127.0.0.1:${port}`, requests };
 }
 
-/** Under gunicorn's threaded worker, which keeps connections alive. */
-export async function startHttpbin() {
-  const address = `127.0.0.1:${await freePort()}`;
+/** Under gunicorn. Unless `options` say otherwise, with its threaded worker, which keeps connections alive. */
+export async function startHttpbin(options = ['--threads=4', '--keep-alive=60']) {
+  const port = await freePort();
+  const address = `127.0.0.1:${port}`;
   await untilTestEnds(
     startServer({
-      prepare: () => ({
-        command: [
-          PYTHON,
-          '-m',
-          'gunicorn',
-          '--preload',
-          '--threads=4',
-          '--keep-alive=60',
-          '-b',
-          address,
-          'httpbin:app',
-        ],
-      }),
+      prepare: () => ({ command: [PYTHON, '-m', 'gunicorn', '--preload', ...options, '-b', address, 'httpbin:app'] }),
       isReady: ({ output }) => output.includes('Booting worker'),
       stopSignal: 'SIGINT',
     }),
   );
-  return { url: `http://${address}` };
+  return { port, url: `http://${address}` };
 }
 
 /** How many connections carried these lines of nginx's log. */

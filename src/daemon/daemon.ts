@@ -1,72 +1,93 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
-import { ConfigError } from '../config/config-error.js';
-import { formatListenAddress } from '../config/listeners.js';
 import { Dialler } from '../dial/dialler.js';
 import { Exchange } from '../exchange/exchange.js';
-import type { Controls } from '../gateway/admin/admin-gateway.js';
+import { AdminGateway, type Controls } from '../gateway/admin/admin-gateway.js';
+import { CertificateAuthority } from '../gateway/terminate/ca/authority.js';
 import { BufferBudget } from '../model/buffer-budget.js';
-import { messageOf } from '../model/failure.js';
+import type { Observer } from '../model/events.js';
 import type { Log } from '../model/log.js';
 import { poolsStatus } from '../pool/status.js';
 import { systemClock as clock, MAX_TIMER_MS } from '../runtime/clock.js';
 import { createLogger, type Logger } from '../telemetry/logger.js';
 import { startTelemetry, type Telemetry } from '../telemetry/telemetry.js';
 import { descriptorLimit, withinDescriptors } from './descriptors.js';
-import { FileWatch } from './file-watch.js';
 import { warmFrom } from './handover.js';
 import { Listeners } from './listeners.js';
+import { Reloader } from './reloader.js';
 import { VERSION } from './version.js';
 
 /** A dead origin or a missing predecessor delays readiness no longer than this. */
 const MAX_WARM_UP_MS = 1900;
+const KEYS_POLL_MS = 50;
+
+const needsToken = ({ access }: Config): boolean =>
+  access !== undefined && !access.anonymous && (access.tokens.length > 0 || access.kubernetes !== undefined);
 
 export interface DaemonOptions {
-  /** Throws a `ConfigError`. */
-  load(options: { reloading: boolean }): Config;
+  /** Throws, or rejects, with a `ConfigError`. */
+  load(options: { reloading: boolean }): Config | Promise<Config>;
   /** In place of standard output. */
   readonly logTo?: { write(line: string): void };
 }
 
-/** Builds the parts and joins them. */
+/**
+ * Builds the parts and joins them.
+ *
+ * 1. It is `warming` until its pools are warm or that has taken too long, and for as long as it cannot judge tokens.
+ * 2. It is then `ready`, through `shutdown.delay`.
+ * 3. It is `closing` while running requests finish.
+ */
 export class Daemon {
+  /** Resolves when warming is over. The daemon is ready then, unless it still lacks the cluster's keys. */
   ready: Promise<void> = Promise.resolve();
   readonly log: Log;
+  readonly observer: Observer;
   readonly #dialler: Dialler;
   readonly #exchange: Exchange;
   readonly #budget: BufferBudget;
   readonly #listeners: Listeners;
-  readonly #watch = new FileWatch(() => this.reload());
+  readonly #authority: CertificateAuthority;
+  readonly #reloader: Reloader;
   readonly #hurry = new AbortController();
   #state: 'warming' | 'ready' | 'closing' = 'warming';
   #stopped: Promise<void> | undefined;
 
   private constructor(
     private config: Config,
-    private readonly options: DaemonOptions,
+    options: DaemonOptions,
     log: Logger,
     private readonly telemetry: Telemetry,
   ) {
     const { observer } = telemetry;
     this.log = log;
+    this.observer = observer;
     this.#dialler = new Dialler({ config, clock, observer });
     this.#budget = new BufferBudget(config.limits.bufferBudget);
+    this.#budget.reserve = config.limits.reserve;
+    this.#authority = new CertificateAuthority(config.ca, observer);
     this.#exchange = new Exchange(config, { clock, observer, log, dialler: this.#dialler, budget: this.#budget });
     const parts = { upstream: this.#exchange, observer, clock, budget: this.#budget, limits: () => this.config.limits };
-    this.#listeners = new Listeners(parts, this.#controls(), log);
-    this.#watch.during(() => config.files);
+    this.#listeners = new Listeners(parts, this.#authority, new AdminGateway(this.#controls()), log);
+    this.#listeners.setServing(this.#exchange.isReady);
+    this.#reloader = new Reloader(config.files, {
+      log,
+      observer,
+      load: () => options.load({ reloading: true }),
+      apply: (next) => this.#apply(withinDescriptors(next, descriptorLimit())),
+    });
   }
 
   /** Resolves once it listens. Throws a `ConfigError` or a `StartError`. */
   static async start(options: DaemonOptions): Promise<Daemon> {
-    const config = withinDescriptors(options.load({ reloading: false }), descriptorLimit());
+    const config = withinDescriptors(await options.load({ reloading: false }), descriptorLimit());
     const log = createLogger(config.log.level, options.logTo);
     let daemon: Daemon | undefined;
     const pools = () => (daemon ? daemon.#exchange.status() : poolsStatus([], 0));
     daemon = new Daemon(config, options, log, await startTelemetry({ config, log, clock, version: VERSION, pools }));
     try {
-      await daemon.#listeners.open(config.listen);
+      await daemon.#listeners.open(config);
     } catch (error) {
       await daemon.#close();
       throw error;
@@ -79,23 +100,9 @@ export class Daemon {
     return this.#listeners.addresses;
   }
 
-  /** Returns what is wrong with the file, in which case nothing has changed. */
-  reload(): string | undefined {
-    let mistakes: string | undefined;
-    if (this.#state === 'closing') return 'The daemon is shutting down.';
-    this.#watch.during(() => {
-      try {
-        this.#apply(withinDescriptors(this.options.load({ reloading: true }), descriptorLimit()));
-        return this.config.files;
-      } catch (error) {
-        mistakes = messageOf(error);
-        return [...new Set([...this.config.files, ...(error instanceof ConfigError ? error.files : [])])];
-      }
-    });
-    this.telemetry.observer.reloaded(mistakes === undefined);
-    if (mistakes === undefined) this.log.info({}, 'configuration reloaded');
-    else this.log.error({ mistakes }, 'reload refused; the earlier configuration stays in force');
-    return mistakes;
+  /** Resolves to what is wrong with the file, in which case nothing has changed. */
+  reload(): Promise<string | undefined> {
+    return this.#reloader.reload();
   }
 
   /** Serves through `shutdown.delay`, then finishes within `shutdown.grace`. `immediately` cuts both short. */
@@ -107,10 +114,6 @@ export class Daemon {
 
   async #warmUp(): Promise<void> {
     const { config, log } = this;
-    const listeners = Object.entries(this.addresses).map(([name, all]) => [
-      name,
-      all.map(formatListenAddress).join(', ') || 'off',
-    ]);
     for (const warning of config.warnings) log.warn({}, warning);
     this.#dialler.setOwnListeners(
       Object.values(this.addresses).flatMap((all) => all.filter((address) => address.kind === 'tcp')),
@@ -123,17 +126,31 @@ export class Daemon {
       });
     }
     const deadline = clock.now() + MAX_WARM_UP_MS;
-    while ((handingOver || !this.#exchange.pool.isWarm) && clock.now() < deadline && this.#state === 'warming')
-      await sleep(5);
+    const isWarm = (): boolean => !handingOver && this.#exchange.pool.isWarm && this.#exchange.isReady;
+    while (!isWarm() && clock.now() < deadline && this.#state === 'warming') await sleep(5);
+    if (this.#state === 'warming' && !this.#exchange.isReady)
+      log.warn({}, "not ready until the cluster's keys have been fetched (access.kubernetes)");
+    this.#turnReady();
+  }
+
+  #turnReady(): void {
     if (this.#state !== 'warming') return;
+    if (!this.#exchange.isReady) {
+      setTimeout(() => this.#turnReady(), KEYS_POLL_MS).unref();
+      return;
+    }
     this.#state = 'ready';
-    log.info({ version: VERSION, ...Object.fromEntries(listeners) }, 'warmline is ready');
+    this.#listeners.setServing(true);
+    const listeners = Object.entries(this.#listeners.written).map(([name, all]) => [name, all.join(', ') || 'off']);
+    this.log.info({ version: VERSION, ...Object.fromEntries(listeners) }, 'warmline is ready');
   }
 
   #apply(config: Config): void {
     if (!isDeepStrictEqual(config.listen, this.config.listen))
       throw new Error('listen: a change to it needs a restart.');
+    this.#authority.reconfigure(config.ca);
     this.config = config;
+    this.#budget.reserve = config.limits.reserve;
     this.#budget.limit = config.limits.bufferBudget;
     this.telemetry.reconfigure(config);
     this.#dialler.reconfigure(config);
@@ -148,6 +165,7 @@ export class Daemon {
     this.log.info({ delayMs: delay, graceMs: grace }, 'shutting down');
     await wait(delay);
     this.#state = 'closing';
+    this.#reloader.close();
     this.#exchange.pool.stopWarming();
     const finished = await Promise.race([this.#listeners.drain().then(() => true), wait(grace)]);
     if (!finished && !this.#hurry.signal.aborted)
@@ -157,7 +175,7 @@ export class Daemon {
   }
 
   async #close(): Promise<void> {
-    this.#watch.close();
+    this.#reloader.close();
     this.#listeners.close();
     // Callers' sockets report their close a turn later, and cancel their requests then.
     await sleep(0);
@@ -173,6 +191,9 @@ export class Daemon {
       pools: () => exchange.status(),
       metricsText: () => this.telemetry.metricsText(),
       reload: () => this.reload(),
+      listeners: () => ({ ...this.#listeners.written, needsToken: needsToken(this.config) }),
+      trustedCa: () =>
+        this.addresses.terminate.length > 0 || this.config.ca ? this.#authority.trustedPem() : undefined,
       warm: (origin, connections) => exchange.open(origin, connections),
       drain: (origin) => exchange.pool.drain(exchange.locate(origin).name),
     };

@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 
 const POLL_MS = 500;
 const STILL_MS = 1000;
@@ -27,14 +28,18 @@ export class FileWatch {
 
   constructor(private readonly onChange: () => void) {}
 
-  /** Runs `load`, which returns the files that it read. A change made meanwhile is not missed. */
-  during(load: () => readonly string[]): void {
+  /** Stops watching until the function that it returns is given the files that were read. A change made meanwhile is not missed. */
+  beginLoad(): (files: readonly string[]) => void {
     const earlier = this.#files;
     const before = fingerprint(earlier);
-    this.#files = load();
-    this.#seen = fingerprint(this.#files);
-    this.#loaded = fingerprint(earlier) === before ? this.#seen : '';
-    if (this.#files.length > 0) this.#timer ??= setInterval(() => this.#poll(), POLL_MS).unref();
+    this.close();
+    return (files) => {
+      this.#files = files;
+      this.#seen = fingerprint(files);
+      const after = isDeepStrictEqual(files, earlier) ? this.#seen : fingerprint(earlier);
+      this.#loaded = after === before ? this.#seen : '';
+      if (files.length > 0) this.#timer = setInterval(() => this.#poll(), POLL_MS).unref();
+    };
   }
 
   close(): void {

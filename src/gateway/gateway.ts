@@ -19,6 +19,10 @@ export interface GatewayParts {
 export interface Gateway {
   start(): Promise<void>;
   accept(socket: Socket, connection: CallerConnection): void;
+  /** Closes an idle connection to make room for another, where there is more to that than closing its socket. */
+  evict?(socket: Socket): void;
+  /** For a gateway with a health check of its own. It is false while the daemon cannot judge tokens. */
+  setServing?(isServing: boolean): void;
   /** Tells callers to leave, and resolves when their running requests are over. */
   drain(): Promise<void>;
   /** Cuts whatever is left. */

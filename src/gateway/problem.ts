@@ -12,6 +12,12 @@ export interface Problem {
   readonly body: Buffer;
 }
 
+/** Whole seconds, rounded up, so that a caller that obeys does not come too soon. */
+export const retryAfterFields = ({ retryAfterMs }: Failure): string[] =>
+  retryAfterMs === undefined || !Number.isFinite(retryAfterMs)
+    ? []
+    : ['Retry-After', String(Math.max(1, Math.ceil(retryAfterMs / 1000)))];
+
 /** The daemon's own answer. Only a client that knows it is talking to a proxy understands a 407. */
 export function problemOf(failure: Failure, delivery: Delivery, asProxy: boolean): Problem {
   const status = failure.status === UNAUTHENTICATED && !asProxy ? 403 : failure.status;
@@ -20,6 +26,7 @@ export function problemOf(failure: Failure, delivery: Delivery, asProxy: boolean
   const fields = [
     ...['Content-Type', 'application/problem+json', 'Content-Length', String(body.length)],
     ...['Proxy-Status', `warmline; error=${error}`, 'Warmline-Delivery', delivery, 'Cache-Control', 'no-store'],
+    ...retryAfterFields(failure),
   ];
   if (status === UNAUTHENTICATED) fields.push('Proxy-Authenticate', 'Basic realm="warmline"');
   return { status, fields, body };

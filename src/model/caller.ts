@@ -1,4 +1,4 @@
-/** Told when a connection's first running request begins, when its last one ends, and when its caller's name changes. */
+/** Told when a connection's first running request begins, when its last one ends, when its tunnel carries bytes, and when its caller's name changes. */
 export interface ConnectionWatcher {
   onChange(connection: CallerConnection): void;
 }
@@ -41,6 +41,11 @@ export class CallerConnection {
   /** A gateway calls this for each request, and `endRequest` exactly once when that request is over. */
   beginRequest(): void {
     if (this.#requests++ === 0) this.watcher?.onChange(this);
+  }
+
+  /** A tunnel's requests cannot be seen, so it counts as idle since its last byte. */
+  noteActivity(): void {
+    this.watcher?.onChange(this);
   }
 
   endRequest(): void {

@@ -33,7 +33,10 @@ describe('prefix form', () => {
     expect((await ask('../x')).location).toBe(`/${origin.url}/x`);
     expect((await ask(`${origin.url}/y`)).location).toBe(`/${origin.url}/y`);
     expect((await ask('//other.example/z')).location).toBe('http://other.example/z');
-    expect((await ask('x'))['set-cookie']).toEqual([`a=1; Path=/${origin.url}/p; HttpOnly`, 'b=Path=/']);
+    expect((await ask('x'))['set-cookie']).toEqual([
+      `a=1; Path=/${origin.url}/p; HttpOnly`,
+      `b=Path=/; Path=/${origin.url}/d`,
+    ]);
     expect(await ask('x', daemon.send)).toMatchObject({ location: 'x', 'set-cookie': cookies });
   });
 });

@@ -15,14 +15,19 @@ export interface Controls {
   isReady(): boolean;
   pools(): PoolsStatus;
   metricsText(): string | Promise<string>;
-  /** Returns what is wrong with the file, if anything. */
-  reload(): string | undefined;
+  /** Each listener's bound addresses, and whether callers need a token. */
+  listeners(): Record<string, string[] | boolean>;
+  /** The certificate that callers must trust, where the daemon has a CA or a use for one. */
+  trustedCa(): Promise<string> | undefined;
+  /** Resolves to what is wrong with the file, if anything. */
+  reload(): Promise<string | undefined>;
   warm(origin: Origin, connections: number): Promise<number | Failure>;
   /** Returns how many connections were retired. */
   drain(origin: Origin): number;
 }
 
-const ROUTES = 'GET /, /healthz, /readyz, /metrics and /v1/pools; POST /v1/reload, /v1/pools/warm and /v1/pools/drain';
+const ROUTES =
+  'GET /, /healthz, /readyz, /metrics, /v1/pools, /v1/listeners and /v1/ca.pem; POST /v1/reload, /v1/pools/warm and /v1/pools/drain';
 const TIMEOUT_MS = 10_000;
 
 function refusalOf({ raw, method }: FastifyRequest): Failure | undefined {
@@ -89,8 +94,15 @@ export class AdminGateway implements Gateway {
       reply.type('text/plain; version=0.0.4; charset=utf-8').send(await controls.metricsText()),
     );
     app.get('/v1/pools', () => controls.pools());
-    app.post('/v1/reload', (_request, reply) => {
-      const mistakes = controls.reload();
+    app.get('/v1/listeners', () => controls.listeners());
+    app.get('/v1/ca.pem', async (_request, reply) => {
+      const pem = await controls.trustedCa();
+      return pem === undefined
+        ? replyWithProblem(reply, badRequest('This daemon has no CA, because listen.terminate is off.', 404))
+        : reply.type('application/x-pem-file').send(pem);
+    });
+    app.post('/v1/reload', async (_request, reply) => {
+      const mistakes = await controls.reload();
       return mistakes === undefined
         ? { reloaded: true }
         : replyWithProblem(reply, new Failure('proxy_configuration_error', mistakes, 400));

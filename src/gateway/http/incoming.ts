@@ -1,9 +1,14 @@
 import { IncomingMessage } from 'node:http';
+import { badRequest, type Failure } from '../../model/failure.js';
 import { firstValue, listMembers } from '../../model/fields.js';
 
 /** These would upgrade the hop to the daemon. Java's and Apache's clients offer them on ordinary requests. */
 const concernsThisHop = (protocol: string): boolean =>
   protocol === 'h2c' || protocol === 'h2' || protocol.startsWith('tls/');
+
+/** Node's parser also takes request lines that name HTTP/0.9 and HTTP/2.0. */
+export const versionFault = ({ httpVersionMajor }: IncomingMessage): Failure | undefined =>
+  httpVersionMajor === 1 ? undefined : badRequest('This listener speaks HTTP/1.1 and HTTP/1.0.');
 
 /** The protocols that the origin is to be offered, where the request is an upgrade that can be passed on. */
 export function offeredUpgrade({ rawHeaders, httpVersionMinor }: IncomingMessage): string | undefined {

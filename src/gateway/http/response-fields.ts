@@ -1,16 +1,19 @@
-import { firstValue, withoutFields } from '../../model/fields.js';
+import { type Fields, firstValue, withoutFields } from '../../model/fields.js';
 import type { ConnectionReport, ResponseHead } from '../../model/response.js';
 import type { Prefix } from './prefix.js';
 
 const VIA = { 'HTTP/1.0': '1.0 warmline', 'HTTP/1.1': '1.1 warmline', 'HTTP/2': '2 warmline' } as const;
 
+/** When trailers can reach the caller: in HTTP/1.1 they need chunks, and a body to put in them. */
+export type TrailerFraming = 'never' | 'chunked' | 'always';
+
 export interface ResponseContext {
   readonly prefix: (() => Prefix) | undefined;
+  readonly addsVia: boolean;
   readonly redirected: boolean;
   readonly timing: boolean;
   readonly wantsTrailers: boolean;
-  /** Whether the caller can be sent chunks, and the response has a body to put in them. */
-  readonly mayChunk: boolean;
+  readonly trailerFraming: TrailerFraming;
 }
 
 function serverTiming({ queuedMs, dnsMs, connectMs, tlsMs, firstByteMs }: ConnectionReport): string {
@@ -27,10 +30,14 @@ function framedForTrailers(fields: string[], head: ResponseHead, mayChunk: boole
   return withoutFields(fields, (name) => name === (keepsTrailers ? 'content-length' : 'trailer'));
 }
 
+/** For 1xx heads and trailers in prefix form, whose cookies a client would store for every origin behind the daemon. */
+export const withoutCookies = (fields: Fields): Fields =>
+  fields.length === 0 ? fields : withoutFields(fields, (name) => name === 'set-cookie' || name === 'set-cookie2');
+
 /** The fields that the caller gets. */
 export function responseFields(
   head: ResponseHead,
-  { prefix, redirected, timing, mayChunk, wantsTrailers }: ResponseContext,
+  { prefix, addsVia, redirected, timing, trailerFraming, wantsTrailers }: ResponseContext,
 ): string[] {
   const { connection, status } = head;
   let fields = head.fields.slice();
@@ -44,6 +51,7 @@ export function responseFields(
         if (prefix && status >= 300 && status < 400) fields[i + 1] = prefix().location(value);
         break;
       case 'set-cookie':
+      case 'set-cookie2':
         if (prefix) fields[i + 1] = prefix().cookie(value);
         break;
       case 'trailer':
@@ -59,8 +67,9 @@ export function responseFields(
   }
   // Node re-encodes a Content-Disposition that follows a Content-Length.
   if (lengthMustMove) fields.push(...fields.splice(lengthAt, 2));
-  if (announcesTrailers || wantsTrailers) fields = framedForTrailers(fields, head, mayChunk);
-  fields.push('Via', VIA[connection.protocol]);
+  if (trailerFraming !== 'always' && (announcesTrailers || wantsTrailers))
+    fields = framedForTrailers(fields, head, trailerFraming === 'chunked');
+  if (addsVia) fields.push('Via', VIA[connection.protocol]);
   fields.push(
     'Warmline-Connection',
     `${connection.warm ? 'warm' : 'cold'}; id=${connection.id}; attempts=${connection.attempts}`,

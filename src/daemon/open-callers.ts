@@ -1,0 +1,77 @@
+import type { CallerConnection, ConnectionWatcher } from '../model/caller.js';
+
+/** Without a token, nothing tells the programs on a Unix socket apart. */
+const UNNAMED_UNIX_CALLERS = 'unix:';
+
+interface Holder {
+  readonly name: string;
+  open: number;
+  /** A map keeps its order, so the first has been idle longest. The values order those of different callers. */
+  readonly idle: Map<CallerConnection, number>;
+}
+
+const nameOf = ({ address, caller, callerName }: CallerConnection): string =>
+  address === undefined && callerName === caller.name ? UNNAMED_UNIX_CALLERS : callerName;
+
+const longestIdle = ({ idle }: Holder): CallerConnection | undefined => idle.keys().next().value;
+
+const idleSince = ({ idle }: Holder): number => idle.values().next().value ?? Infinity;
+
+/**
+ * Knows who holds callers' connections, and which of them should make room. A caller is known by its token, or else
+ * by its address.
+ *
+ * 1. Of the callers that have an idle connection, the one that has most connections gives up its longest-idle one.
+ * 2. A caller with less than half an equal share is spared, so a neighbour whose connections are all busy cannot take
+ *    its few.
+ */
+export class OpenCallers implements ConnectionWatcher {
+  readonly #holders = new Map<string, Holder>();
+  readonly #holderOf = new Map<CallerConnection, Holder>();
+  #changes = 0;
+
+  get size(): number {
+    return this.#holderOf.size;
+  }
+
+  add(connection: CallerConnection): void {
+    const name = nameOf(connection);
+    const holder = this.#holders.get(name) ?? { name, open: 0, idle: new Map() };
+    if (holder.open++ === 0) this.#holders.set(name, holder);
+    this.#holderOf.set(connection, holder);
+    connection.watcher = this;
+    this.onChange(connection);
+  }
+
+  remove(connection: CallerConnection): void {
+    const holder = this.#holderOf.get(connection);
+    if (!holder) return;
+    connection.watcher = undefined;
+    this.#holderOf.delete(connection);
+    holder.idle.delete(connection);
+    if (--holder.open === 0) this.#holders.delete(holder.name);
+  }
+
+  onChange(connection: CallerConnection): void {
+    const holder = this.#holderOf.get(connection);
+    if (holder?.name !== nameOf(connection)) {
+      this.remove(connection);
+      this.add(connection);
+      return;
+    }
+    holder.idle.delete(connection);
+    if (connection.isIdle) holder.idle.set(connection, this.#changes++);
+  }
+
+  /** `among` narrows the choice to the callers whose longest-idle connection it accepts. */
+  toEvict(among?: (connection: CallerConnection) => boolean): CallerConnection | undefined {
+    let most: Holder | undefined;
+    for (const holder of this.#holders.values()) {
+      const connection = longestIdle(holder);
+      if (!connection || among?.(connection) === false) continue;
+      if (!most || holder.open > most.open || (holder.open === most.open && idleSince(holder) < idleSince(most)))
+        most = holder;
+    }
+    return most && (among || 2 * most.open * this.#holders.size >= this.size) ? longestIdle(most) : undefined;
+  }
+}

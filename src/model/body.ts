@@ -22,14 +22,25 @@ export const MAX_PIECE_BYTES = 64 * 1024;
 
 /** A body that is already in memory. */
 export class WholeBody implements RequestBody {
-  readonly replayable = true;
+  readonly length: number;
+  #bytes: Buffer | undefined;
   #sink: BodySink | undefined;
   #delivered = 0;
+  #onReleased: (() => void) | undefined;
 
-  constructor(readonly bytes: Buffer) {}
+  constructor(bytes: Buffer) {
+    this.#bytes = bytes;
+    this.length = bytes.length;
+  }
 
-  get length(): number {
-    return this.bytes.length;
+  get replayable(): boolean {
+    return this.#bytes !== undefined;
+  }
+
+  /** No further attempt can follow. The bytes are dropped, and `onReleased` called, once the present one has them. */
+  release(onReleased: () => void): void {
+    this.#onReleased = onReleased;
+    if (!this.#sink) this.detach();
   }
 
   attach(sink: BodySink): void {
@@ -39,9 +50,9 @@ export class WholeBody implements RequestBody {
   }
 
   resume(): void {
-    for (let wanted = true; this.#sink && this.#delivered < this.length; ) {
+    for (let wanted = true; this.#sink && this.#bytes && this.#delivered < this.length; ) {
       if (!wanted) return;
-      const piece = this.bytes.subarray(this.#delivered, this.#delivered + MAX_PIECE_BYTES);
+      const piece = this.#bytes.subarray(this.#delivered, this.#delivered + MAX_PIECE_BYTES);
       this.#delivered += piece.length;
       wanted = this.#sink.onBodyData(piece);
     }
@@ -51,6 +62,10 @@ export class WholeBody implements RequestBody {
   }
 
   detach(): void {
-    this.#sink = undefined;
+    const onReleased = this.#onReleased;
+    this.#sink = this.#onReleased = undefined;
+    if (!onReleased) return;
+    this.#bytes = undefined;
+    onReleased();
   }
 }

@@ -1,45 +1,12 @@
-/** `new` work has reached no origin and can still be refused. `started` work can only finish or fail. */
-export type ClaimKind = 'new' | 'started';
+import { type BufferAccount, type ClaimKind, Holdings } from './buffer-account.js';
 
-/** New work and optional buffers stop here, which leaves room for the work that has started. */
+/** New work stops here, which leaves room for the work that has started. */
 const NEW_WORK_SHARE = 0.75;
 /** This many callers can borrow at once, however large their claims are beside the reserve. */
 const MIN_BORROWERS = 4;
 const MIN_LITTLE_SHARE = 1 / 64;
 /** How much of the limit the waiting claims of one caller, and of all, may hold before new ones are refused. */
 const MAX_PARKED_SHARE = { caller: 0.25, all: 0.5 };
-
-interface Claim {
-  readonly bytes: number;
-  readonly kind: ClaimKind;
-  readonly onGranted: () => void;
-}
-
-/** Bytes by caller, with their sum. */
-class Holdings {
-  total = 0;
-  readonly byCaller = new Map<string, number>();
-
-  of(caller: string): number {
-    return this.byCaller.get(caller) ?? 0;
-  }
-
-  add(caller: string, bytes: number): void {
-    const held = this.of(caller) + bytes;
-    this.total += bytes;
-    if (held > 0) this.byCaller.set(caller, held);
-    else this.byCaller.delete(caller);
-  }
-}
-
-/** What one request holds of the budget. Only the budget changes its fields. */
-export class BufferAccount {
-  held = 0;
-  borrowed = 0;
-  waitingFor: Claim | undefined;
-
-  constructor(readonly caller: string) {}
-}
 
 /**
  * The bytes of bodies that the daemon may hold, counted against the caller that each is held for.
@@ -49,15 +16,17 @@ export class BufferAccount {
  *    what the other needs. Claims wait in turn by caller, and those of started work go first.
  * 3. The reserve is lent only to the claims of callers that hold little. Loans are counted apart, so that nothing a
  *    neighbour holds can use the reserve up.
- * 4. What a waiting request holds cannot come back before it is served, so it does not count against its caller's
- *    started work. One of those claims can therefore always go, and waiting never deadlocks.
+ * 4. For started work, a caller's holdings are only those of its accounts that are not waiting, since nothing else is
+ *    sure to come back first. One of those claims can therefore always go, and waiting never deadlocks.
  */
 export class BufferBudget {
   /** The share of the limit that is kept for callers that hold little of it. */
   reserve = 0;
   readonly #held = new Holdings();
   readonly #lent = new Holdings();
-  /** What the accounts that wait are holding meanwhile. */
+  readonly #overdrawn = new Holdings();
+  /** What the accounts that do not wait are holding, and those that do. */
+  readonly #active = new Holdings();
   readonly #parked = new Holdings();
   /** A map keeps its order, so the first caller is the next in turn. */
   readonly #queues: Record<ClaimKind, Map<string, Set<BufferAccount>>> = { started: new Map(), new: new Map() };
@@ -76,8 +45,14 @@ export class BufferBudget {
   /** How much `take` would give this caller now. `share` is how much of the limit may be in use afterwards. */
   room(caller: string, share = 1): number {
     const open = (this.limit - this.#reserved) * share - this.used;
+    if (open >= this.#little) return open;
     const ofReserve = Math.min(this.#little - this.#held.of(caller), this.limit - this.used, this.#reserved);
-    return Math.max(0, open, ofReserve > 0 ? ofReserve : 0);
+    return Math.max(0, open, ofReserve);
+  }
+
+  /** Whether the limit has been passed, and this caller is among those that must give way. */
+  isSpentFor(caller: string): boolean {
+    return this.used > this.limit && this.#held.of(caller) > this.#little;
   }
 
   take(caller: string, bytes: number, share = 1): boolean {
@@ -100,7 +75,7 @@ export class BufferBudget {
   adjust(account: BufferAccount, bytes: number): void {
     if (bytes === 0) return;
     account.held += bytes;
-    if (account.waitingFor) this.#parked.add(account.caller, bytes);
+    (account.waitingFor ? this.#parked : this.#active).add(account.caller, bytes);
     if (account.borrowed > account.held) this.#lend(account, account.held - account.borrowed);
     this.charge(account.caller, bytes);
   }
@@ -115,6 +90,7 @@ export class BufferBudget {
       this.#parked.total > this.limit * MAX_PARKED_SHARE.all;
     if (kind === 'new' && isQueueFull) return 'full';
     this.#lend(account, -account.borrowed);
+    this.#active.add(caller, -account.held);
     this.#parked.add(caller, account.held);
     account.waitingFor = { bytes, kind, onGranted };
     const queue = this.#queues[kind];
@@ -123,10 +99,31 @@ export class BufferBudget {
     return 'waiting';
   }
 
+  /** For bytes that came while their claim still waited. False if the caller has too many such to keep more. */
+  overdraw(account: BufferAccount): boolean {
+    this.withdraw(account);
+    if (this.#overdrawn.of(account.caller) > this.limit * MAX_PARKED_SHARE.caller) return false;
+    this.#overdrawn.add(account.caller, account.held - account.overdrawn);
+    account.overdrawn = account.held;
+    return true;
+  }
+
+  /** Moves what an account holds to another name, once its caller is known. It must not be waiting. */
+  transfer(account: BufferAccount, caller: string): void {
+    if (caller === account.caller) return;
+    const { held, borrowed } = account;
+    this.adjust(account, -held);
+    account.caller = caller;
+    this.adjust(account, held);
+    this.#lend(account, borrowed);
+  }
+
   /** Withdraws the account's claim, and gives back all that it holds. */
   release(account: BufferAccount): void {
     this.withdraw(account);
     this.adjust(account, -account.held);
+    this.#overdrawn.add(account.caller, -account.overdrawn);
+    account.overdrawn = 0;
   }
 
   withdraw(account: BufferAccount): void {
@@ -137,6 +134,7 @@ export class BufferBudget {
     if (backlog?.size === 0) queue.delete(account.caller);
     account.waitingFor = undefined;
     this.#parked.add(account.caller, -account.held);
+    this.#active.add(account.caller, account.held);
     this.#serveSoon();
   }
 
@@ -159,9 +157,9 @@ export class BufferBudget {
   }
 
   #mayBorrow({ caller, held, waitingFor }: BufferAccount, kind: ClaimKind): boolean {
-    const own = waitingFor && kind === 'started' ? 0 : held;
-    const exempt = own + (kind === 'started' ? this.#parked.of(caller) : 0);
-    if (this.#held.of(caller) - exempt > this.#little) return false;
+    const heldByOthers =
+      kind === 'new' ? this.#held.of(caller) - held : this.#active.of(caller) - (waitingFor ? 0 : held);
+    if (heldByOthers > this.#little) return false;
     const otherBorrowers = this.#lent.byCaller.size - (this.#lent.of(caller) > 0 ? 1 : 0);
     return this.#lent.total < this.#reserved || otherBorrowers < MIN_BORROWERS;
   }

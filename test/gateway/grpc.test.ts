@@ -197,9 +197,11 @@ test('health and reflection answer', async () => {
   const proto = loadSync('node_modules/@grpc/reflection/build/proto/grpc/reflection/v1/reflection.proto');
   const call = clientOf(loadPackageDefinition(proto).grpc.reflection.v1.ServerReflection).serverReflectionInfo();
   const ask = async (message) => (await once(call, 'data', call.write(message) && {}))[0];
-  expect((await ask({ listServices: '*' })).listServicesResponse.service).toContainEqual({
-    name: 'warmline.v1.GatewayService',
-  });
+  expect((await ask({ listServices: '*' })).listServicesResponse.service).toEqual([
+    { name: 'warmline.v1.GatewayService' },
+    { name: 'grpc.health.v1.Health' },
+  ]);
+  expect((await ask({ fileContainingSymbol: 'grpc.health.v1.Health' })).fileDescriptorResponse).toBeDefined();
   const files = (await ask({ fileContainingSymbol: 'warmline.v1.GatewayService' })).fileDescriptorResponse
     .fileDescriptorProto;
   expect(files.map((bytes) => fromBinary(FileDescriptorProtoSchema, bytes).name)).toEqual([

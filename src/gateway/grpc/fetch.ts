@@ -1,20 +1,32 @@
-import { toBinary } from '@bufbuild/protobuf';
-import { FetchRequestSchema, FetchResponseSchema } from '../../gen/warmline/v1/gateway_pb.js';
-import { WholeBody } from '../../model/body.js';
-import { badRequest, Failure, type FailureType } from '../../model/failure.js';
+import { FetchRequestSchema } from '../../gen/warmline/v1/gateway_pb.js';
+import { MAX_PIECE_BYTES } from '../../model/body.js';
+import { badRequest, Failure } from '../../model/failure.js';
 import { type Fields, firstValue } from '../../model/fields.js';
 import type { Handler, ResponseHead } from '../../model/response.js';
 import { readRequest } from './read-request.js';
-import { UnaryRpc } from './rpc.js';
+import { UnaryRpc } from './unary-rpc.js';
 import { fetchResponse } from './write-response.js';
 
-/** Past this many pieces they are joined, so that a body sent byte by byte costs no more than its size. */
-const MAX_PIECES = 4096;
+/** This many pieces are joined if they are small, so that a body sent byte by byte costs no more than its size. */
+const PIECES_TO_JOIN = 256;
+/** Responses of unknown length grow piece by piece only within this share, so that whole claims still find room. */
+const GROWTH_SHARE = 0.5;
 
+const NO_ROOM = "The daemon's buffers stayed full of this caller's responses. Read them, or raise limits.bufferBudget.";
+
+/**
+ * Holds a response until it is whole, and then sends it as one message.
+ *
+ * 1. A response with a length claims that at its head.
+ * 2. One without takes room as it grows. When room gets scarce, it claims the most that it could need.
+ * 3. The origin is paused while a claim waits, so a full budget delays a response and does not fail it.
+ */
 export class FetchRpc extends UnaryRpc implements Handler {
   #pieces: Buffer[] = [];
+  #joinedPieces = 0;
+  #joinedBytes = 0;
+  /** What the call's buffers hold for the response. */
   #charged = 0;
-  readonly #chargedTo = this.context.caller.connection.callerName;
   #expectsBody = true;
 
   protected run(bytes: Buffer): void {
@@ -25,53 +37,86 @@ export class FetchRpc extends UnaryRpc implements Handler {
         ? badRequest('A streamed body needs the Stream method.')
         : readRequest(message, this.parts.limits());
     if (start instanceof Failure) this.onFailure(start);
-    else if (this.#charge(start.bytes?.length ?? 0, 'connection_limit_reached')) {
+    else {
       this.#expectsBody = start.method !== 'HEAD';
-      this.send(start, start.bytes && new WholeBody(start.bytes), this);
+      this.admit(start, () => this.sendWhole(start, bytes.length, this));
     }
   }
 
   onHead(head: ResponseHead): void {
-    this.head = head;
-    if (this.#expectsBody && head.status !== 304) this.#fits(Number(firstValue(head.fields, 'content-length') ?? 0));
+    this.noteHead(head);
+    if (!this.#expectsBody || head.status === 304) return;
+    const length = Number(firstValue(head.fields, 'content-length') ?? 0);
+    if (this.#fits(length) && length > MAX_PIECE_BYTES) this.#claim(length);
   }
 
   onData(chunk: Buffer): void {
     this.responseBytes += chunk.length;
-    if (!this.#fits(this.responseBytes) || !this.#charge(chunk.length, 'http_response_body_size')) return;
-    if (this.#pieces.push(chunk) > MAX_PIECES) this.#pieces = [Buffer.concat(this.#pieces)];
+    if (!this.#fits(this.responseBytes)) return;
+    this.#keep(chunk);
+    const missing = this.responseBytes - this.#charged;
+    if (missing <= 0) return;
+    const { buffers } = this.call;
+    const hasRoom = buffers.hasRoomFor(missing, this.responseBytes > MAX_PIECE_BYTES ? GROWTH_SHARE : 1);
+    this.#chargeFor(this.responseBytes);
+    if (hasRoom || buffers.waitingFor) return;
+    const length = firstValue((this.head as ResponseHead).fields, 'content-length');
+    this.#claim(length === undefined ? this.#maxBytes : Number(length));
   }
 
   onEnd(trailers: Fields): void {
-    const body = this.#pieces.length === 1 ? (this.#pieces[0] as Buffer) : Buffer.concat(this.#pieces);
+    const { buffers } = this.call;
+    if (buffers.waitingFor && !buffers.budget.overdraw(buffers)) {
+      this.onFailure(new Failure('http_response_body_size', NO_ROOM));
+      return;
+    }
+    const { redirects } = this.state;
+    const message = fetchResponse(this.head as ResponseHead, redirects, this.#pieces, this.responseBytes, trailers);
     this.#pieces = [];
-    const message = toBinary(
-      FetchResponseSchema,
-      fetchResponse(this.head as ResponseHead, this.state.redirects, body, trailers),
-    );
-    if (this.#fits(message.length)) this.succeed(message);
+    if (!this.#fits((message[0] as Buffer).readUInt32BE(1), this.parts.limits().maxMessageBytes)) return;
+    // The outbox is charged first, so that a loan from the reserve passes to it.
+    this.succeed(message);
+    this.#chargeFor(0);
   }
 
-  override onCancel(): void {
-    super.onCancel();
-    this.parts.budget.giveBack(this.#chargedTo, this.#charged);
-    this.#charged = 0;
+  override onFailure(failure: Failure): void {
+    const waitedForRoom = this.head && this.call.buffers.waitingFor && failure.type === 'connection_read_timeout';
+    this.#pieces = [];
+    super.onFailure(waitedForRoom ? new Failure('http_response_body_size', NO_ROOM) : failure);
   }
 
-  #fits(bytes: number): boolean {
-    const { maxMessageBytes } = this.parts.limits();
-    if (bytes <= maxMessageBytes) return true;
-    const detail = `The response from ${this.head?.origin.text} does not fit in ${maxMessageBytes} bytes. Use Stream, or raise limits.maxMessageBytes.`;
+  get #maxBytes(): number {
+    return Math.min(this.parts.limits().maxMessageBytes, this.parts.budget.limit);
+  }
+
+  #fits(bytes: number, maxBytes = this.#maxBytes): boolean {
+    if (bytes <= maxBytes) return true;
+    const setting = maxBytes === this.parts.limits().maxMessageBytes ? 'maxMessageBytes' : 'bufferBudget';
+    const detail = `The response from ${this.head?.origin.text} does not fit in ${maxBytes} bytes. Use Stream, or raise limits.${setting}.`;
     this.onFailure(new Failure('http_response_body_size', detail));
     return false;
   }
 
-  #charge(bytes: number, type: FailureType): boolean {
-    if (!this.parts.budget.take(this.#chargedTo, bytes)) {
-      this.onFailure(new Failure(type, "The daemon's buffers are full. Use Stream, or raise limits.bufferBudget."));
-      return false;
-    }
-    this.#charged += bytes;
-    return true;
+  #keep(chunk: Buffer): void {
+    if (this.#pieces.push(chunk) - this.#joinedPieces < PIECES_TO_JOIN) return;
+    if (this.responseBytes - this.#joinedBytes < PIECES_TO_JOIN * 1024)
+      this.#pieces.push(Buffer.concat(this.#pieces.splice(this.#joinedPieces)));
+    this.#joinedPieces = this.#pieces.length;
+    this.#joinedBytes = this.responseBytes;
+  }
+
+  #chargeFor(bytes: number): void {
+    this.call.buffers.adjust(bytes - this.#charged);
+    this.#charged = bytes;
+  }
+
+  #claim(totalBytes: number): void {
+    const bytes = totalBytes - this.#charged;
+    const outcome = this.call.buffers.claim(bytes, 'started', () => {
+      this.#charged += bytes;
+      this.control.resume();
+    });
+    if (outcome === 'granted') this.#charged += bytes;
+    else this.control.pause();
   }
 }

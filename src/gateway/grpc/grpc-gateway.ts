@@ -12,10 +12,11 @@ import { StandardServices } from './standard-services.js';
 const HELLO_BYTES = 24 + 9;
 
 interface Listener {
-  readonly limitsKey: string;
+  readonly maxStreams: number;
   readonly injector: ConnectionInjector;
 }
 
+/** Hands each caller's connection to grpc-js, and keeps the list of them for a drain. */
 export class GrpcGateway implements Gateway {
   #standard: StandardServices | undefined;
   readonly #callers = new Map<number | undefined, GrpcCaller>();
@@ -54,16 +55,15 @@ export class GrpcGateway implements Gateway {
     for (const { socket } of this.#callers.values()) socket.destroy();
   }
 
-  /** grpc-js fixes its limits when a server is made, so after a reload new connections may need another. */
+  /** grpc-js fixes its stream limit when a server is made, so after a reload new connections may need another. */
   #currentListener(): Listener {
     const { parts } = this;
     const limits = parts.limits();
-    const limitsKey = `${limits.maxMessageBytes} ${limits.maxConcurrentStreams}`;
-    if (this.#listener?.limitsKey !== limitsKey) {
+    if (this.#listener?.maxStreams !== limits.maxConcurrentStreams) {
       const server = createGrpcServer({ parts, callerAt: (id) => this.#callers.get(id) }, limits);
       this.#standard ??= new StandardServices();
       this.#standard.addTo(server);
-      this.#listener = { limitsKey, injector: injectorFor(server) };
+      this.#listener = { maxStreams: limits.maxConcurrentStreams, injector: injectorFor(server) };
     }
     return this.#listener;
   }

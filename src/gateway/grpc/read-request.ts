@@ -11,12 +11,12 @@ import {
   withoutFields,
 } from '../../model/fields.js';
 import { connectionOptions, isHopByHop, withoutListed } from '../../model/hop-by-hop.js';
-import { parseUrl } from '../../model/origin.js';
+import { parseUnicodeUrl } from '../../model/origin.js';
 import type { Request } from '../../model/request.js';
 import { headFault } from '../head-limits.js';
 import { type HeaderOptions, readOption } from '../header-options.js';
 import { type EncodedBody, encodeBody, withQuery } from './bodies.js';
-import { fromHeaders, utf8Bytes } from './wire-fields.js';
+import { fromHeaders } from './wire-fields.js';
 
 export type RequestStart = Pick<Request, 'method' | 'origin' | 'target' | 'fields' | 'wantsTrailers'> & {
   readonly options: HeaderOptions;
@@ -62,17 +62,11 @@ function typed(fields: Fields, body: EncodedBody | undefined): Fields {
   return withField(fields, 'Content-Type', body.contentType);
 }
 
-function urlBytes(url: string): string {
-  if (utf8Bytes(url) === url) return url;
-  const authorityEnd = /^[^/]*\/\/[^/?#]*/.exec(url)?.[0].length ?? url.length;
-  return url.slice(0, authorityEnd) + utf8Bytes(url.slice(authorityEnd));
-}
-
 export function readRequest(message: FetchRequest, limits: Limits): RequestStart | Failure {
   const method = message.method || (message.body.case === undefined ? 'GET' : 'POST');
   if (!isToken(method)) return badRequest('The method is not a valid HTTP method.');
   if (method.toUpperCase() === 'CONNECT') return badRequest('CONNECT needs the HTTP gateway.');
-  const location = parseUrl(urlBytes(message.url));
+  const location = parseUnicodeUrl(message.url);
   if (location instanceof Failure) return location;
   const target = withQuery(location.target, message.query);
   const given = fromHeaders(message.headers);

@@ -1,4 +1,3 @@
-import type { Http2Server } from 'node:http2';
 import {
   type ConnectionInjector,
   Server,
@@ -8,10 +7,14 @@ import {
 } from '@grpc/grpc-js';
 import type { Limits } from '../../config/config.js';
 import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
+import { CONNECTION_WINDOW_BYTES, WIDE_WINDOW_BYTES } from '../../model/receive-window.js';
+import { addHttp2Options, http2ServersOf } from '../../runtime/grpc-internals.js';
+import { RESET_ALLOWANCE } from '../../runtime/http2-reset-allowance.js';
 import type { GatewayParts } from '../gateway.js';
 import type { GrpcCaller } from './caller.js';
 import { FetchRpc } from './fetch.js';
-import type { Rpc, RpcContext } from './rpc.js';
+import type { RpcContext } from './grpc-call.js';
+import type { Rpc } from './rpc.js';
 import { StreamRpc } from './stream.js';
 import { WarmRpc } from './warm.js';
 import { asBuffer } from './wire-fields.js';
@@ -32,7 +35,8 @@ const METHODS = new Map(
   }),
 );
 
-const STREAM_WINDOW_BYTES = 512 * 1024;
+/** grpc-js reads only the messages of health and reflection, which need no token and are outside the budget. */
+const MAX_STANDARD_MESSAGE_BYTES = 4096;
 
 /** Keeps grpc-js's own handler from starting on a call that is served here. */
 const ALREADY_SERVED = { start: () => {} };
@@ -52,13 +56,13 @@ export function createGrpcServer({ parts, callerAt }: GrpcServerParts, limits: L
     const method = METHODS.get(path);
     const caller = method && callerAt(call.getConnectionInfo().remotePort);
     if (!method || !caller) return new ServerInterceptingCall(call);
-    call.start(new method.Rpc({ call, method: method.name, caller, parts }));
+    call.start(new method.Rpc({ call, method: method.name, isUnary: method.isUnary, caller, parts }));
     return new ServerInterceptingCall(call, ALREADY_SERVED);
   };
   const server = new Server({
     interceptors: [serve],
     'grpc.enable_channelz': 0,
-    'grpc.max_receive_message_length': limits.maxMessageBytes === Infinity ? -1 : limits.maxMessageBytes,
+    'grpc.max_receive_message_length': MAX_STANDARD_MESSAGE_BYTES,
     'grpc.max_concurrent_streams': limits.maxConcurrentStreams,
   });
   for (const [path, { isUnary }] of METHODS) {
@@ -73,12 +77,13 @@ export function createGrpcServer({ parts, callerAt }: GrpcServerParts, limits: L
   return server;
 }
 
-/** grpc-js has no option for a server's flow-control windows, and HTTP/2's 64 KiB would halve the speed of an upload. */
+/** The windows are HTTP/2's default until a connection's `ReceiveWindow` widens them. */
 export function injectorFor(server: Server): ConnectionInjector {
+  addHttp2Options(server, RESET_ALLOWANCE);
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
-  for (const http2 of (server as unknown as { http2Servers?: Map<Http2Server, unknown> }).http2Servers?.keys() ?? []) {
-    http2.updateSettings({ initialWindowSize: STREAM_WINDOW_BYTES, maxFrameSize: STREAM_WINDOW_BYTES });
-    http2.on('session', (session) => session.setLocalWindowSize(8 * STREAM_WINDOW_BYTES));
+  for (const http2 of http2ServersOf(server)) {
+    http2.updateSettings({ maxFrameSize: WIDE_WINDOW_BYTES });
+    http2.on('session', (session) => session.setLocalWindowSize(CONNECTION_WINDOW_BYTES));
   }
   return injector;
 }

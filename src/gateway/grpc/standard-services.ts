@@ -26,9 +26,12 @@ export class StandardServices {
     const fileDescriptorProtos = [file, ...file.dependencies].map(({ proto }) =>
       asBuffer(toBinary(FileDescriptorProtoSchema, proto)),
     );
+    const { service } = load('grpc-health-check') as typeof Health;
     this.#health.addToServer(server);
     new ReflectionService({
       [typeName]: { format: 'Protocol Buffer 3 DescriptorProto', type: {}, fileDescriptorProtos },
+      // Each message's definition carries the descriptor of its whole file.
+      'grpc.health.v1.HealthCheckRequest': service.Check?.requestType,
     } as never).addToServer(server);
   }
 

@@ -1,11 +1,15 @@
 import { status } from '@grpc/grpc-js';
 import { type Delivery, type Failure, UNAUTHENTICATED } from '../../model/failure.js';
 
+export const CONTENT_TOO_LARGE = 413;
+export const NOT_IMPLEMENTED = 501;
+
 /** Clients retry UNAVAILABLE by themselves, so it is kept for requests that were not sent. */
 export function statusOf(failure: Failure, delivery: Delivery): status {
   switch (failure.type) {
     case 'http_request_error':
-      return status.INVALID_ARGUMENT;
+      if (failure.status === CONTENT_TOO_LARGE) return status.RESOURCE_EXHAUSTED;
+      return failure.status === NOT_IMPLEMENTED ? status.UNIMPLEMENTED : status.INVALID_ARGUMENT;
     case 'http_request_denied':
       return failure.status === UNAUTHENTICATED ? status.UNAUTHENTICATED : status.PERMISSION_DENIED;
     case 'connection_limit_reached':
@@ -15,4 +19,13 @@ export function statusOf(failure: Failure, delivery: Delivery): status {
       if (failure.isTimeout) return status.DEADLINE_EXCEEDED;
       return delivery === 'not-sent' ? status.UNAVAILABLE : status.ABORTED;
   }
+}
+
+/** The trailing metadata of a failed call. gRPC's own retries heed the pushback, so only `not-sent` gets one. */
+export function verdictOf({ type, retryAfterMs }: Failure, delivery: Delivery): Record<string, string> {
+  const verdict: Record<string, string> = { 'warmline-error': type, 'warmline-delivery': delivery };
+  if (retryAfterMs === undefined) return verdict;
+  verdict['retry-after'] = String(Math.max(1, Math.ceil(retryAfterMs / 1000)));
+  if (delivery === 'not-sent') verdict['grpc-retry-pushback-ms'] = String(Math.ceil(retryAfterMs));
+  return verdict;
 }

@@ -10,7 +10,7 @@ import { fromHeaders } from './wire-fields.js';
 export class StreamedUpload implements BodySource {
   readonly body: StreamedBody;
   ended = false;
-  #received = 0;
+  received = 0;
   #lastByte: Buffer | undefined;
   #wanted = false;
 
@@ -41,11 +41,11 @@ export class StreamedUpload implements BodySource {
   }
 
   onData(chunk: Buffer): Failure | undefined {
-    this.#received += chunk.length;
-    if (this.#received > (this.announced ?? Infinity))
+    this.received += chunk.length;
+    if (this.received > (this.announced ?? Infinity))
       return badRequest(`The body is longer than its length of ${this.announced}.`);
-    if (this.#received === this.body.length && chunk.length > 0) {
-      this.#lastByte = chunk.subarray(-1);
+    if (this.received === this.body.length && chunk.length > 0) {
+      this.#lastByte = Buffer.from(chunk.subarray(-1));
       this.body.push(chunk.subarray(0, -1));
     } else this.body.push(chunk);
     if (this.#wanted) this.read();
@@ -55,8 +55,8 @@ export class StreamedUpload implements BodySource {
   onEnd(end: BodyEnd): Failure | undefined {
     const trailers = fromHeaders(end.trailers);
     if (trailers instanceof Failure) return trailers;
-    if (this.#received < (this.announced ?? 0))
-      return badRequest(`The body ended at ${this.#received} of its ${this.announced} bytes.`);
+    if (this.received < (this.announced ?? 0))
+      return badRequest(`The body ended at ${this.received} of its ${this.announced} bytes.`);
     if (trailers.length > 0 && this.body.length !== undefined) {
       return badRequest('A body with a length can carry trailers only where a Trailer header announces them.');
     }

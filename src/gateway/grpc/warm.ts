@@ -2,7 +2,8 @@ import { create, toBinary } from '@bufbuild/protobuf';
 import { WarmRequestSchema, WarmResponseSchema } from '../../gen/warmline/v1/gateway_pb.js';
 import { Failure } from '../../model/failure.js';
 import { parseOrigin } from '../../model/origin.js';
-import { UnaryRpc } from './rpc.js';
+import { UnaryRpc } from './unary-rpc.js';
+import { framed } from './write-response.js';
 
 export class WarmRpc extends UnaryRpc {
   protected run(bytes: Buffer): void {
@@ -19,9 +20,9 @@ export class WarmRpc extends UnaryRpc {
       caller: this.context.caller.connection.caller,
       token: this.token,
     };
-    void this.parts.upstream.warm(order).then((result) => {
-      if (result instanceof Failure) this.onFailure(result);
-      else this.succeed(toBinary(WarmResponseSchema, create(WarmResponseSchema, { openConnections: result })));
-    });
+    this.call.limitWait(Infinity);
+    this.whenKnown(this.parts.upstream.warm(order), (openConnections) =>
+      this.succeed([framed(toBinary(WarmResponseSchema, create(WarmResponseSchema, { openConnections })))]),
+    );
   }
 }

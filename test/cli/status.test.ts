@@ -8,7 +8,7 @@ import { tempDir } from '../support/files.js';
 import { closedPort, startOrigin } from '../support/origin.js';
 import { until } from '../support/wait.js';
 import { built, runNode } from '../telemetry/support/built-daemon.js';
-import { poolStatus, poolsStatus } from '../telemetry/support/observed.js';
+import { failingPool, poolStatus, poolsStatus } from '../telemetry/support/observed.js';
 
 const start = (admin, ...flags) => runNode([built('cli/main.js'), 'status', '--admin', admin, ...flags]);
 
@@ -17,19 +17,52 @@ async function run(admin, ...flags) {
   return { code: await exited, ...output };
 }
 
-test('the table puts a queue first and lines up its columns', () => {
+test('the table of an older daemon’s pools puts a queue first and lines up its columns', () => {
   const idleTimeout = { ms: 4500, retireAfterMs: 3400, source: 'learned' };
   const pools = [
     poolStatus('https://busy.test', { requests: 250_000, warmRequests: 249_999, handshakeSavedMs: 9e6 }),
     poolStatus('http://a.test\x1b', { queued: 12, idleTimeout, closed: { ttl: 1, origin_closed: 4, error: 0 } }),
   ];
   expect(statusLines(poolsStatus(pools))).toEqual([
-    'ORIGIN               PROTOCOL  LEASED  IDLE  QUEUED  REQUESTS   WARM  SAVED  IDLE TIMEOUT     CLOSES',
-    'http://a.test\\u001b  HTTP/1.1       1     2      12       120  99.1%  4.2 s  4.5 s learned    origin_closed 4, ttl 1',
-    'https://busy.test    HTTP/1.1       1     2       0      250k  99.9%  2.5 h  55 s configured  –',
+    'ORIGIN               PROTOCOL  LEASED  IDLE  QUEUED  REQUESTS   WARM  SAVED  FAILED  TUNNELS  IDLE TIMEOUT     WARMING  CLOSES',
+    'http://a.test\\u001b  HTTP/1.1       1     2      12       120  99.1%  4.2 s       –        –  4.5 s learned    –        origin_closed 4, ttl 1',
+    'https://busy.test    HTTP/1.1       1     2       0      250k  99.9%  2.5 h       –        –  55 s configured  –        –',
     '',
     '2 origins: 6 open (2 leased, 4 idle), 0 connecting, 12 queued; 99.9% warm',
   ]);
+});
+
+test('a failing origin comes first, with its last error, breaker and rate limit, and then the largest callers', () => {
+  const pools = [poolStatus('https://busy.test', { queued: 1 }), failingPool('https://dead.test', 7000, 'No\nway.')];
+  const lines = statusLines(
+    poolsStatus(pools, [{ caller: 'shop/web', connections: 12, bytes: 3 << 19 }]),
+    Infinity,
+    10_000,
+  );
+  expect(lines[1]).toMatch(/^https:\/\/dead.test .* 40 +2 +55 s default +breaker_open, next call in 41 s/);
+  expect(lines.slice(3)).toEqual([
+    '',
+    'https://dead.test  Breaker open: Requests are refused for 4 s more.',
+    'https://dead.test  connection_refused, 3 s ago: No\\u000away.',
+    'https://dead.test  Rate limit: 3 waiting now; 12 s spent waiting in all.',
+    '',
+    'CALLER    CONNECTIONS  BUFFERED',
+    'shop/web           12   1.5 MiB',
+    '',
+    '2 origins: 3 open (1 leased, 2 idle), 0 connecting, 1 queued; 99.1% warm; 40 failed; 2 opaque tunnels',
+  ]);
+});
+
+test('origins, troubles and callers together fit a screen of any height', () => {
+  const callers = Array.from({ length: 20 }, (_, i) => ({ caller: `10.0.0.${i}`, connections: 1, bytes: 0 }));
+  for (const count of [1, 5, 60]) {
+    const status = poolsStatus(
+      Array.from({ length: count }, (_, i) => failingPool(`https://${i}.test`)),
+      callers,
+    );
+    for (let rows = 4; rows < 80; rows++) expect(statusLines(status, rows).length).toBeLessThanOrEqual(rows);
+    expect(statusLines(status, 21).join()).toMatch(/Breaker open.*CALLER/);
+  }
 });
 
 test('a table that must fit a screen says what it leaves out', () => {
@@ -45,6 +78,13 @@ test("shows a daemon's pools as a table or as JSON", async () => {
   for (let i = 0; i < 4; i++) await daemon.send(`${origin.url}/`);
   expect(await run(admin)).toMatchObject({ code: 0, stdout: expect.stringMatching(/HTTP\/1.1 +0 +1 +0 +4 +75%/) });
   expect(JSON.parse((await run(admin, '--json')).stdout).pools).toMatchObject([{ origin: origin.url, requests: 4 }]);
+});
+
+test('shows the requests that a dead origin failed', async () => {
+  const [daemon, url] = [await startDaemon(), `http://127.0.0.1:${await closedPort()}`];
+  for (let i = 0; i < 3; i++) await daemon.send(`${url}/`, { headers: { 'Warmline-Attempts': '1' } });
+  const { stdout } = await run(`127.0.0.1:${daemon.ports.admin}`);
+  expect(stdout).toMatch(/55 s default.*connection_refused, .*; 3 failed/s);
 });
 
 test('--watch on a Unix socket outlasts a restart, and ends when its reader does', async () => {

@@ -1,41 +1,40 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { parse } from 'yaml';
+import { makeAuthority } from '../support/certificates.js';
 import { httpRequest } from '../support/client.js';
 import { startDaemon } from '../support/daemon.js';
 import { startDnsServer } from '../support/dns-server.js';
 import { tempDir, tempFile } from '../support/files.js';
 import { closedPort, startOrigin } from '../support/origin.js';
 import { grpcFetch } from '../telemetry/support/built-daemon.js';
-
-const deployed = (path) => fileURLToPath(new URL(`../../deploy/${path}`, import.meta.url));
-const RULES = deployed('prometheus/alerts.yaml');
-const rules = parse(readFileSync(RULES, 'utf8')).groups.flatMap((group) => group.rules);
-const dashboard = JSON.parse(readFileSync(deployed('grafana/warmline.json'), 'utf8'));
-
-function promtool(args, input) {
-  const { status, stdout, stderr, error } = spawnSync('promtool', args, { input, encoding: 'utf8' });
-  expect(status, `${error ?? ''}${stdout}${stderr}`).toBe(0);
-}
+import { dashboardQueries, promtool, RULES_FILE, rules } from '../telemetry/support/monitoring.js';
 
 /** A daemon, and a round of traffic that gives it something of every kind to count. */
 async function startBusyDaemon() {
   const origin = await startOrigin((request, response) => {
     if (request.url === '/drop' && request.nth > 1) request.socket.destroy();
+    else if (request.url === '/untidy') request.socket.end('HTTP/1.1 200 OK\nContent-Length: 0\n\n');
     else if (request.url !== '/hang') response.end('ok');
   });
   const narrow = { match: origin.url, pool: { maxConnections: 1, maxQueued: 1 }, timeouts: { lease: '10m' } };
   const dns = await startDnsServer({ 'api.test': ['127.0.0.1'] }, { ttl: 1 });
-  const daemon = await startDaemon({ origins: [narrow], dns: { servers: [dns.address] } });
+  const guarded = { match: `http://127.0.0.1:${await closedPort()}`, breaker: { failures: 1, pause: '1m' } };
+  const paced = { match: `http://api.test:${origin.port}`, rateLimit: { requests: 20, per: '1s' } };
+  const { certFile, keyFile } = makeAuthority({ days: 10 });
+  const daemon = await startDaemon({
+    origins: [narrow, guarded, paced],
+    dns: { servers: [dns.address] },
+    listen: { terminate: '127.0.0.1:0' },
+    ca: { certFile, keyFile },
+  });
   const refusing = `http://127.0.0.1:${await closedPort()}/`;
   const named = `http://api.test:${origin.port}`;
   for (let i = 0; i < 2; i++) daemon.send(`${origin.url}/hang`).catch(() => {});
   await vi.waitUntil(async () => (await daemon.pools()).total.queued === 1, 10_000);
   const round = async () => {
-    for (const url of [`${named}/`, `${named}/drop`, refusing]) await daemon.send(url);
+    for (const url of [`${named}/`, `${named}/drop`, `${named}/untidy`, refusing, guarded.match])
+      await daemon.send(url);
     await daemon.send(`${origin.url}/`, { headers: { 'Warmline-Lease-Timeout': '1ms' } });
     await grpcFetch(`127.0.0.1:${daemon.ports.grpc}`, { url: `${named}/` });
   };
@@ -47,7 +46,7 @@ async function startPrometheus(targetPort) {
   const port = await closedPort();
   const job = { job_name: 'warmline', static_configs: [{ targets: [`127.0.0.1:${targetPort}`] }] };
   const config = tempFile(
-    JSON.stringify({ global: { scrape_interval: '500ms' }, scrape_configs: [job], rule_files: [RULES] }),
+    JSON.stringify({ global: { scrape_interval: '500ms' }, scrape_configs: [job], rule_files: [RULES_FILE] }),
   );
   const flags = [
     `--config.file=${config}`,
@@ -68,25 +67,21 @@ test('promtool accepts the metrics and the rules', async () => {
   const { daemon, round } = await startBusyDaemon();
   await round();
   promtool(['check', 'metrics'], (await daemon.admin('/metrics')).body);
-  promtool(['check', 'rules', RULES]);
+  promtool(['check', 'rules', RULES_FILE]);
 });
 
 test('Prometheus scrapes the daemon, and every query of the dashboard and the rules finds data', async () => {
   const { daemon, round } = await startBusyDaemon();
   const query = await startPrometheus(daemon.ports.admin);
-  const panelQueries = dashboard.panels
-    .flatMap(({ targets = [] }) => targets)
-    .map(({ expr }) => expr.replace(/\$__(rate_interval|range)/g, '1m').replace(/\$(job|instance|origin)/g, '.*'));
-  const variableQueries = dashboard.templating.list
-    .filter(({ type }) => type === 'query')
-    .map(({ query }) => query.replace(/label_values\((.*), (\w+)\)/, 'count by ($2) ($1)').replace('$job', '.*'));
-  // With `bool`, a comparison gives a value whether or not it holds.
-  const ruleQueries = rules.map(({ expr }) => expr.replace(/(>|==) /g, '$1 bool '));
-  expect(panelQueries.length).toBeGreaterThan(20);
+  // With `bool`, a comparison gives a value whether or not it holds. The two that are left out need no daemon's data.
+  const ruleQueries = rules
+    .filter(({ expr }) => !/kube_|absent/.test(expr))
+    .map(({ expr }) => expr.replace(/(>|<|==) /g, '$1 bool '));
+  expect(dashboardQueries.length).toBeGreaterThan(30);
   await vi.waitFor(
     async () => {
       await round();
-      for (const text of [...panelQueries, ...variableQueries, ...ruleQueries]) {
+      for (const text of [...dashboardQueries, ...ruleQueries]) {
         expect((await query(text)).some(Number.isFinite), text).toBe(true);
       }
     },
@@ -100,6 +95,8 @@ test('Prometheus scrapes the daemon, and every query of the dashboard and the ru
     'WarmlinePoolExhausted',
     'WarmlineRequestsQueueing',
     'WarmlineDialsFailing',
+    'WarmlineBreakerOpen',
+    'WarmlineCaExpiring',
   ];
   expect(holding).toEqual(expect.arrayContaining(provoked));
   expect(holding).not.toContain('WarmlineDown');

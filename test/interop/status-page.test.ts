@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { statusPage } from '../../src/gateway/admin/status-page/page.js';
 import { startDaemon } from '../support/daemon.js';
 import { startOrigin } from '../support/origin.js';
-import { poolStatus, poolsStatus } from '../telemetry/support/observed.js';
+import { failingPool, poolStatus, poolsStatus } from '../telemetry/support/observed.js';
 
 let browser;
 
@@ -28,7 +28,8 @@ async function open(url, options) {
 async function openWith(source, options) {
   const { html, contentSecurityPolicy } = statusPage();
   const server = await startOrigin(({ url }, response) => {
-    if (url === '/proxy/v1/pools' && source.pools) return response.end(JSON.stringify(poolsStatus(source.pools)));
+    if (url === '/proxy/v1/pools' && source.pools)
+      return response.end(JSON.stringify(poolsStatus(source.pools, source.callers)));
     if (url !== '/proxy/') return response.writeHead(503).end('{"kind":"Status"}');
     response
       .writeHead(200, { 'content-type': 'text/html', 'content-security-policy': contentSecurityPolicy })
@@ -55,6 +56,30 @@ test("follows a daemon's traffic without a reload", async () => {
   expect(await row.locator('path.cold').getAttribute('d')).not.toBe('');
   await row.getByRole('button').click();
   await row.getByText('The response ruled out reuse').waitFor();
+  expect(problems).toEqual([]);
+});
+
+test('puts a failing origin first, and says what is wrong and who holds the most', async () => {
+  const pools = [poolStatus('https://busy.test', { queued: 1 }), failingPool('https://dead.test')];
+  const { page, problems } = await openWith({ pools, callers: [{ caller: 'shop/web', connections: 12, bytes: 2048 }] });
+  expect(await names(page)).toEqual(['https://dead.test', 'https://busy.test']);
+  const row = page.locator('tbody').first();
+  const folded = await row.innerText();
+  const facts = [
+    '40 failed',
+    '2 opaque tunnels',
+    'default',
+    'next call in 41 s',
+    'Breaker open',
+    'Cannot connect.',
+    '12 s spent',
+  ];
+  expect(facts.filter((fact) => !folded.includes(fact))).toEqual([]);
+  expect(folded).not.toContain('configured');
+  await row.getByRole('button').click();
+  expect(await row.innerText()).toMatch(/Its breaker is open.*every 1 min.*destination_unavailable 35/s);
+  expect(await page.locator('#failures').innerText()).toMatch(/^40\s+1 origin failing/);
+  expect(await page.locator('#callers').innerText()).toMatch(/shop\/web\s+12 connections · 2 KiB/);
   expect(problems).toEqual([]);
 });
 
@@ -92,10 +117,13 @@ test.each([
   ['dark', 360, 'rgb(17, 19, 22)'],
 ])('in %s at %i pixels, any name stays text and nothing scrolls sideways', async (colorScheme, width, background) => {
   const origin = `https://<img src=x>${'a'.repeat(200)}.test`;
-  const pools = [poolStatus(origin, { closed: { incomplete_exchange: 123_456, validation_failed: 9, ttl: 1 } })];
-  const { page, problems } = await openWith({ pools }, { colorScheme, viewport: { width, height: 800 } });
+  const closed = { incomplete_exchange: 123_456, validation_failed: 9, ttl: 1 };
+  const pools = [{ ...failingPool(origin, Date.now(), origin), closed }];
+  const callers = [{ caller: origin, connections: 1, bytes: 0 }];
+  const { page, problems } = await openWith({ pools, callers }, { colorScheme, viewport: { width, height: 800 } });
   await page.locator('.name').click();
   expect(await names(page)).toEqual([origin]);
+  expect(await page.locator('img').count()).toBe(0);
   const seen = await page.evaluate(() => [
     document.documentElement.scrollWidth,
     getComputedStyle(document.body).backgroundColor,

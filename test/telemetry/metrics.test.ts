@@ -1,9 +1,8 @@
 import { expect, test } from 'vitest';
 import { Failure } from '../../src/model/failure.js';
 import { parseOrigin } from '../../src/model/origin.js';
-import { configOf, poolStatus, startObserved } from './support/observed.js';
+import { API, configOf, poolStatus, startObserved } from './support/observed.js';
 
-const API = 'server_address="api.test",server_port="443",url_scheme="https"';
 const ATTEMPTS = 'http_client_request_duration_seconds_count';
 
 const total = (lines) => lines.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);

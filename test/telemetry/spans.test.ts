@@ -148,3 +148,22 @@ test('no secret reaches a span, a metric or the log, and no attribute is long', 
   const lengths = all.flatMap(({ attributes }) => Object.values(attributes).map((value) => String(value).length));
   expect(Math.max(...lengths)).toBeLessThan(2400);
 });
+
+test('two traceparent fields start a new trace, through each gateway', async () => {
+  const origin = await startOrigin();
+  const daemon = await startTraced();
+  const [url, both] = [`${origin.url}/`, [TRACEPARENT, TRACEPARENT.replace(PARENT, '1'.repeat(16))]];
+  const headers = { traceparent: both, tracestate: 'a=1' };
+  await daemon.send(url, { headers });
+  await daemon.send(`/${url}`, { headers });
+  await daemon.fetch({ url }, headers);
+  await daemon.fetch({ url, headers: both.map((value) => ({ name: 'traceparent', value })) });
+  const { all } = await daemon.finish();
+  const servers = all.filter(({ kind }) => kind === SERVER);
+  expect(servers.map(({ parentSpanId }) => parentSpanId)).toEqual(Array(4).fill(undefined));
+  expect(origin.requests.map(({ headers }) => [headers.traceparent.split('-')[1], headers.tracestate])).toEqual(
+    servers.map(({ traceId }) => [traceId, undefined]),
+  );
+  expect(servers.map(({ traceId }) => traceId)).not.toContain(TRACE);
+  expect(servers[2].attributes).toMatchObject({ 'rpc.status_code': 'OK', 'rpc.response.status_code': 'OK' });
+});

@@ -55,6 +55,8 @@ export const METRICS = {
   callerBytes: gauge('warmline.caller.buffered', 'By', 'What the largest callers hold of the buffer budget.'),
   repairs: counter('warmline.responses.repaired', '{repair}', 'Faults in responses that were mended, by kind.'),
   rateLimitWait: histogram('warmline.rate_limit.wait.duration', WAIT_BOUNDS, 'Waits for a turn under rateLimit.'),
+  rateLimitQueued: upDownCounter('warmline.rate_limit.queued', '{request}', 'Requests waiting under rateLimit.'),
+  breakers: upDownCounter('warmline.breakers', '{breaker}', 'Breakers in each state: for one origin, 1 or 0.'),
   breakerChanges: counter('warmline.breaker.transitions', '{transition}', 'Changes of a breaker, by its new state.'),
   tunnels: counter('warmline.tunnels.served', '{tunnel}', 'CONNECT tunnels, by how their bytes were treated.'),
   handshakes: counter('warmline.caller.handshakes', '{handshake}', 'TLS handshakes with callers, by result.'),

@@ -10,6 +10,11 @@ import { type Labels, Series, SeriesTable } from './series.js';
 
 const MAX_OUTCOMES = 40;
 const PROTOCOL_NUMBERS = { 'HTTP/1.0': 0, 'HTTP/1.1': 1, 'HTTP/2': 2 } satisfies Record<Protocol, number>;
+const BREAKER_LABELS = [
+  ['closed', 'closed'],
+  ['open', 'open'],
+  ['half-open', 'half_open'],
+] as const;
 
 /** Every series of one origin, or of all that share the spare label. */
 export class OriginMetrics {
@@ -31,6 +36,8 @@ export class OriginMetrics {
   readonly #tunnels: SeriesTable<undefined>;
   readonly #repairs: SeriesTable<Repair>;
   readonly #rateLimitWaits: SeriesTable<undefined>;
+  readonly #rateLimitQueue: SeriesTable<undefined>;
+  readonly #breakers: SeriesTable<BreakerState>;
   readonly #breakerChanges: SeriesTable<BreakerState>;
 
   constructor(labels: Labels, methods: KnownMethods) {
@@ -66,6 +73,8 @@ export class OriginMetrics {
     this.#tunnels = table(METRICS.tunnelsOpened);
     this.#repairs = table(METRICS.repairs);
     this.#rateLimitWaits = table(METRICS.rateLimitWait);
+    this.#rateLimitQueue = table(METRICS.rateLimitQueued);
+    this.#breakers = table(METRICS.breakers);
     this.#breakerChanges = table(METRICS.breakerChanges);
   }
 
@@ -138,6 +147,19 @@ export class OriginMetrics {
       // A limit that is off is infinite, which neither wire format's integers can hold.
       series.value = pools.reduce((sum, pool) => sum + (Number.isFinite(pool[count]) ? pool[count] : 0), 0);
     }
+    this.#readProtections(pools);
     return [...this.#series, ...this.#tables.flatMap((table) => table.all())];
+  }
+
+  /** These series exist only once an origin has had a rate limit or a breaker. */
+  #readProtections(pools: readonly OriginStatus[]): void {
+    for (const series of [...this.#rateLimitQueue.all(), ...this.#breakers.all()]) series.value = 0;
+    for (const { rateLimit, breaker } of pools) {
+      if (rateLimit) this.#rateLimitQueue.sole().value += rateLimit.queued;
+      if (!breaker) continue;
+      for (const [state, label] of BREAKER_LABELS) {
+        this.#breakers.labelled('warmline.breaker.state', label).value += Number(state === breaker.state);
+      }
+    }
   }
 }

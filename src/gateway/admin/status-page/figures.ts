@@ -2,6 +2,17 @@ import type { CloseReason, IdleTimeoutStatus, OriginStatus } from '../../../mode
 
 // How the status page and `warmline status` write a pool's figures. This file also runs in the browser.
 
+type LaterFields = 'failures' | 'lastFailure' | 'breaker' | 'rateLimit' | 'tunnelsOpened' | 'warming';
+
+/** A pool as any version of the daemon reports it. */
+export type ShownPool = Omit<OriginStatus, LaterFields> & Partial<Pick<OriginStatus, LaterFields>>;
+
+const SIZES = [
+  [2 ** 30, 'GiB'],
+  [2 ** 20, 'MiB'],
+  [2 ** 10, 'KiB'],
+] as const;
+
 const SPANS = [
   [86_400_000, 'd'],
   [3_600_000, 'h'],
@@ -28,13 +39,23 @@ export const formatShare = (part: number, whole: number): string =>
 
 export const formatIdleTimeout = ({ ms }: IdleTimeoutStatus): string => (ms === null ? 'off' : formatSpan(ms));
 
-/** Commonest first. */
-export const closesOf = ({ closed }: OriginStatus): [CloseReason, number][] =>
-  (Object.entries(closed) as [CloseReason, number][]).filter(([, count]) => count > 0).sort((a, b) => b[1] - a[1]);
+export const sourceOf = ({ source, isDefault }: IdleTimeoutStatus): string => (isDefault ? 'default' : source);
+
+export const formatNextCall = (inMs: number): string =>
+  inMs < 0 ? `${formatSpan(-inMs)} late` : `in ${formatSpan(inMs)}`;
+
+export function formatBytes(bytes: number): string {
+  const [size, unit] = SIZES.find(([size]) => bytes >= size) ?? [1, 'B'];
+  return `${short(bytes / size)} ${unit}`;
+}
+
+export const counted = (count: number, noun: string): string =>
+  `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+
+export const commonestFirst = <Name extends string>(counts: Partial<Record<Name, number>>): [Name, number][] =>
+  (Object.entries(counts) as [Name, number][]).filter(([, count]) => count > 0).sort((a, b) => b[1] - a[1]);
+
+export const closesOf = ({ closed }: ShownPool): [CloseReason, number][] => commonestFirst(closed);
 
 export const sumOf = <T>(items: readonly T[], amount: (item: T) => number): number =>
   items.reduce((sum, item) => sum + amount(item), 0);
-
-/** Origins with a queue come first, then the busiest. */
-export const byUrgency = (a: OriginStatus, b: OriginStatus): number =>
-  Math.sign(b.queued) - Math.sign(a.queued) || b.requests - a.requests || (a.origin < b.origin ? -1 : 1);

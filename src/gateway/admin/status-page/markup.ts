@@ -28,6 +28,7 @@ export const markup = (style: string, script: string): string => `<!doctype html
   <div class="tiles">
     ${tile('warmth', 'Warm requests')}
     ${tile('rate', 'Requests a second')}
+    ${tile('failures', 'Failed requests')}
     ${tile('connections', 'Open connections')}
     ${tile('saved', 'Handshake time saved')}
   </div>
@@ -36,7 +37,8 @@ export const markup = (style: string, script: string): string => `<!doctype html
       <h2>Origins <span id="count" class="note"></span></h2>
       <input id="filter" type="search" placeholder="Filter by name" aria-label="Filter origins" spellcheck="false">
       <select id="order" aria-label="Order">
-        <option value="urgency">Queued, then busiest</option>
+        <option value="urgency">Trouble, then busiest</option>
+        <option value="failed">Most failures</option>
         <option value="cold">Most cold requests</option>
         <option value="closes">Most closes</option>
         <option value="open">Most connections</option>
@@ -51,7 +53,7 @@ export const markup = (style: string, script: string): string => `<!doctype html
         <th>Requests</th>
         <th title="Requests that did not wait for a dial: in all, and since this page was opened">Warm</th>
         <th title="An estimate: each warm request is credited with the origin’s recent dial time">Time saved</th>
-        <th title="Configured, announced by the origin, or learned from its closes">Idle timeout</th>
+        <th title="The default, configured, announced by the origin, or learned from its closes">Idle timeout</th>
         <th>Closes</th>
       </tr></thead>
     </table>
@@ -61,6 +63,10 @@ export const markup = (style: string, script: string): string => `<!doctype html
       <code>warmline fetch https://example.com/</code>
     </div>
     <div id="unmatched" class="blank" hidden><h3>No origin matches the filter</h3></div>
+  </section>
+  <section class="panel">
+    <div class="toolbar"><h2>Callers that hold the most</h2></div>
+    <ul id="callers"></ul>
   </section>
 </main>
 <script type="module">${script}</script>

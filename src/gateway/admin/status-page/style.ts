@@ -49,7 +49,7 @@ code { padding: 6px 10px; border-radius: 6px; background: var(--track); font: 13
 [data-state=Offline] main { opacity: .6; filter: grayscale(1); }
 .banner { margin-bottom: 14px; padding: 11px 16px; border: 1px solid var(--queued); border-radius: 10px; background: var(--alarm-fill); }
 .tile, .panel { border: 1px solid var(--line); border-radius: 10px; background: var(--card); }
-.tiles { display: grid; grid-template-columns: repeat(4, minmax(0, 1fr)); gap: 14px; margin-bottom: 14px; }
+.tiles { display: grid; grid-template-columns: repeat(2, minmax(0, 5fr)) minmax(0, 4fr) minmax(0, 6fr) minmax(0, 5fr); gap: 14px; margin-bottom: 14px; }
 .tile { display: grid; grid-template-rows: auto 1fr; min-height: 140px; padding: 14px 16px; }
 .tile h2 { color: var(--muted); font-size: 13px; font-weight: 500; }
 .tile > div { display: flex; flex-direction: column; gap: 6px; }
@@ -57,6 +57,11 @@ code { padding: 6px 10px; border-radius: 6px; background: var(--track); font: 13
 .toolbar { display: flex; flex-wrap: wrap; gap: 8px; align-items: center; padding: 12px 16px; }
 .toolbar h2 { margin-right: auto; font-size: 15px; }
 .toolbar .note { margin-left: 4px; font-size: 13px; }
+.panel + .panel { margin-top: 14px; }
+#callers {
+  display: grid; grid-template-columns: repeat(auto-fill, minmax(230px, 1fr)); gap: 10px 16px; margin: 0; padding: 0 16px 14px;
+  list-style: none; overflow-wrap: anywhere;
+}
 .blank { display: grid; gap: 10px; justify-items: center; padding: 56px 16px; border-top: 1px solid var(--line); text-align: center; }
 .blank p { color: var(--muted); }`;
 
@@ -67,7 +72,7 @@ const FIGURES = `
 .key { white-space: nowrap; }
 .leased { --tone: var(--leased); } .idle { --tone: var(--idle); } .connecting { --tone: var(--connecting); }
 .queued { --tone: var(--queued); } .warm { --tone: var(--warm); } .cold { --tone: var(--cold); } .rate { --tone: var(--rate); }
-.key.queued { color: var(--queued); font-weight: 600; }
+.key.queued, .failed { color: var(--queued); font-weight: 600; }
 .learned, .announced { color: var(--accent); }
 .bar { display: flex; gap: 2px; height: 9px; margin: 5px 0 6px; overflow: hidden; border-radius: 3px; }
 .bar:empty { background: var(--track); }
@@ -77,6 +82,7 @@ const FIGURES = `
 .chart svg { display: block; width: 100%; height: 100%; }
 .chart path { fill: var(--tone); }
 .beside { display: flex; gap: 6px; align-items: center; }
+.beside .chart { height: 20px; }
 .beside .value { width: 46px; }
 .chips { display: flex; flex-wrap: wrap; gap: 3px 5px; align-items: center; }
 .chip { padding: 1px 7px; border-radius: 5px; background: var(--track); color: var(--text); font-size: 12px; white-space: nowrap; }
@@ -92,7 +98,11 @@ thead th:nth-child(2) { width: 262px; }
 thead th:nth-child(3), thead th:nth-child(5), thead th:nth-child(6) { width: 92px; }
 thead th:nth-child(4) { width: 14%; }
 thead, tbody { border-top: 1px solid var(--line); }
-.waiting th { box-shadow: inset 3px 0 var(--queued); }
+.urgent { box-shadow: inset 3px 0 var(--queued); }
+.troubles td { padding: 0 16px 10px 31px; font-size: 12px; overflow-wrap: anywhere; }
+.troubles p { color: var(--muted); }
+.troubles b { margin-right: 4px; color: var(--queued); }
+.troubles .rate-limit b { color: var(--trouble); }
 .name {
   position: relative; display: block; max-width: 100%; height: auto; padding: 0 0 0 15px; border: 0; background: none;
   font-weight: 600; text-align: left; overflow-wrap: anywhere; user-select: text;
@@ -106,9 +116,10 @@ thead, tbody { border-top: 1px solid var(--line); }
 .name + .note { padding-left: 15px; }
 .scheme { color: var(--muted); font-weight: 400; }
 .unfolded td { padding: 0 16px 14px; }
-.details { display: flex; flex-wrap: wrap; gap: 16px 56px; padding: 14px 15px; border-radius: 8px; background: var(--page); font-size: 13px; }
+.details { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 16px 40px; padding: 14px 15px; border-radius: 8px; background: var(--page); font-size: 13px; }
 .details h3 { margin-bottom: 8px; font-size: 13px; }
 dl { display: grid; grid-template-columns: auto 1fr; gap: 5px 16px; }
+dd { overflow-wrap: anywhere; }
 dt { color: var(--muted); }
 @media (max-width: 1140px) {
   body { padding: 14px 12px; }
@@ -117,10 +128,11 @@ dt { color: var(--muted); }
   .toolbar h2 { width: 100%; }
   #filter { flex: 1; width: 120px; }
   thead { display: none; }
-  table, tbody, .unfolded, .unfolded td { display: block; }
+  table, tbody, .unfolded, .unfolded td, .troubles, .troubles td { display: block; }
   tbody > tr:first-child { display: grid; grid-template-columns: repeat(3, minmax(0, 1fr)); gap: 10px 14px; padding: 12px 16px; }
-  tbody > tr:first-child > * { padding: 0; box-shadow: none; }
-  .waiting { box-shadow: inset 3px 0 var(--queued); }
+  tbody > tr:first-child > * { padding: 0; }
+  .troubles td { padding-left: 16px; }
+  .tile:last-child { grid-column: 1 / -1; }
   td[data-column]::before { content: attr(data-column); display: block; color: var(--muted); font-size: 12px; }
   tbody th { grid-column: 1 / -1; }
   [data-column=Warm], [data-column=Closes] { order: 1; }
@@ -128,6 +140,7 @@ dt { color: var(--muted); }
   [data-column=Connections] { grid-column: 1 / -1; }
 }
 @media (max-width: 620px) {
+  .details { grid-template-columns: minmax(0, 1fr); }
   .details dl { grid-template-columns: 1fr; gap: 2px; }
   .details dd { margin-bottom: 6px; }
   [data-column=Warm], [data-column=Closes] { grid-column: 1 / -1; }

@@ -11,7 +11,7 @@ export const TROUBLING: readonly CloseReason[] = [
   'error',
 ];
 
-export const MEANING_OF: Record<CloseReason | 'tunnel_closed', string> = {
+export const MEANING_OF: Record<CloseReason, string> = {
   idle_timeout: 'Unused for pool.idleTimeout.',
   keep_alive_hint: 'Retired ahead of the limit in the origin’s Keep-Alive header.',
   learned_timeout: 'Retired ahead of the idle timeout that the origin was seen to have.',

@@ -1,4 +1,5 @@
 import type { PoolsStatus } from '../../../../model/pool-status.js';
+import { showCallers } from './callers.js';
 import { byId, fill } from './dom.js';
 import { Traffic } from './history.js';
 import { OriginTable } from './origin-table.js';
@@ -37,6 +38,7 @@ function showAnswer(answer: PoolsStatus | undefined): void {
     answeredAt = new Date();
     traffic.record(answer.pools, performance.now());
     showSummary(answer, traffic.total);
+    showCallers(answer.callers);
     table.show(answer.pools);
   }
   showState(answer ? 'Live' : 'Offline');

@@ -1,62 +1,55 @@
-import type { CloseReason, IdleTimeoutStatus, OriginStatus } from '../../../../model/pool-status.js';
-import { closesOf, formatCount, formatIdleTimeout, formatShare, formatSpan, sumOf } from '../figures.js';
+import {
+  closesOf,
+  counted,
+  formatCount,
+  formatIdleTimeout,
+  formatNextCall,
+  formatShare,
+  formatSpan,
+  type ShownPool,
+  sourceOf,
+} from '../figures.js';
+import { failureCount, isFailing, troublesOf } from '../trouble.js';
 import { poolBar, warmthChart } from './charts.js';
-import { MEANING_OF, TROUBLING } from './close-reasons.js';
 import { type Content, element, figure, fill, titled } from './dom.js';
 import { requestRate, type Sample } from './history.js';
+import { closeChip, detailsOf } from './origin-details.js';
 
 const CHIPS_SHOWN = 2;
 const COLUMNS = ['Connections', 'Requests', 'Warm', 'Time saved', 'Idle timeout', 'Closes'];
 
-const chip = ([reason, count]: [CloseReason, number]): HTMLElement =>
-  titled(
-    element(
-      'span',
-      TROUBLING.includes(reason) ? 'chip troubling' : 'chip',
-      `${reason} `,
-      element('b', '', formatCount(count)),
-    ),
-    MEANING_OF[reason],
-  );
+const wideRow = (className: string, content: Content): HTMLElement =>
+  element('tr', className, Object.assign(element('td', '', content), { colSpan: COLUMNS.length + 1 }));
 
-function closeChips(pool: OriginStatus): HTMLElement {
+function closeChips(pool: ShownPool): HTMLElement {
   const closes = closesOf(pool);
   if (closes.length === 0) return element('span', 'note', 'none');
   const hidden = closes.slice(CHIPS_SHOWN);
   const more = titled(element('span', 'note', `+${hidden.length}`), hidden.map((close) => close.join(' ')).join(', '));
-  return element('div', 'chips', ...closes.slice(0, CHIPS_SHOWN).map(chip), hidden.length > 0 ? more : '');
+  return element('div', 'chips', ...closes.slice(0, CHIPS_SHOWN).map(closeChip), hidden.length > 0 ? more : '');
 }
 
-function describeTimeout(timeout: IdleTimeoutStatus): string {
-  const { ms, retireAfterMs, source } = timeout;
-  const margin = retireAfterMs === null || retireAfterMs === ms ? '' : `; retired after ${formatSpan(retireAfterMs)}`;
-  return `${formatIdleTimeout(timeout)}, ${source}${margin}`;
+function requestFigures(pool: ShownPool, samples: readonly Sample[]): HTMLElement[] {
+  const count = failureCount(pool);
+  const rate = `${formatCount(requestRate(samples))}/s`;
+  if (count === 0) return figure(formatCount(pool.requests), rate);
+  const failed = element('span', 'failed', `${formatCount(count)} failed`);
+  // A request that never got a connection is not among `requests`.
+  return pool.requests === 0
+    ? figure(failed, 'none sent')
+    : figure(titled(element('span', '', formatCount(pool.requests)), rate), failed);
 }
 
-const terms = (heading: string, entries: [Content, Content][]): HTMLElement =>
-  element(
-    'section',
-    '',
-    element('h3', '', heading),
-    element('dl', '', ...entries.flatMap(([term, text]) => [element('dt', '', term), element('dd', '', text)])),
-  );
+function warmingNote({ floor, warming }: ShownPool): Content {
+  if (!warming) return '';
+  const kept = floor > 0 ? 'kept warm' : 'not kept warm';
+  const note = warming.nextCall ? `next call ${formatNextCall(warming.nextCall.inMs)}` : kept;
+  return titled(element('div', 'note', note), warming.detail);
+}
 
-function detailsOf(pool: OriginStatus): HTMLElement[] {
-  const closes = closesOf(pool);
-  return [
-    terms('Pool', [
-      ['Requests in flight', String(pool.active)],
-      ['Cold requests', String(pool.requests - pool.warmRequests)],
-      ['Kept warm', `${pool.floor} ${pool.floor === 1 ? 'connection' : 'connections'}`],
-      ['Tunnels, upgrades', `${pool.tunnels}, ${pool.upgrades}`],
-      ['Idle timeout', describeTimeout(pool.idleTimeout)],
-      ['Before first use', describeTimeout(pool.unusedIdleTimeout)],
-    ]),
-    terms(
-      closes.length === 0 ? 'No connection has closed' : `Why ${sumOf(closes, ([, count]) => count)} closed`,
-      closes.map((close) => [chip(close), MEANING_OF[close[0]]]),
-    ),
-  ];
+function subtitleOf({ protocol, open, limit, tunnelsOpened }: ShownPool): string {
+  const connections = limit === null ? `${open} open` : `${open} of ${limit} open`;
+  return [protocol, connections, tunnelsOpened && counted(tunnelsOpened, 'opaque tunnel')].filter(Boolean).join(' · ');
 }
 
 /** One origin's line of the table, and the details that its name unfolds. */
@@ -69,11 +62,9 @@ export class OriginRow {
     return cell;
   });
   readonly #details = element('div', 'details');
-  readonly #detailsRow = element(
-    'tr',
-    'unfolded',
-    Object.assign(element('td', '', this.#details), { colSpan: COLUMNS.length + 1 }),
-  );
+  readonly #detailsRow = wideRow('unfolded', this.#details);
+  readonly #troubles = element('div', '');
+  readonly #troublesRow = wideRow('troubles', this.#troubles);
 
   constructor(origin: string) {
     const hostAt = origin.indexOf('//') + 2;
@@ -89,14 +80,13 @@ export class OriginRow {
     unfold(false);
     name.addEventListener('click', () => unfold(this.#detailsRow.hidden !== false));
     const header = Object.assign(element('th', '', titled(name, origin), this.#subtitle), { scope: 'row' });
-    this.body.append(element('tr', '', header, ...this.#cells), this.#detailsRow);
+    this.body.append(element('tr', '', header, ...this.#cells), this.#troublesRow, this.#detailsRow);
   }
 
-  show(pool: OriginStatus, samples: readonly Sample[]): void {
-    const limit = pool.limit === null ? '' : ` of ${pool.limit}`;
+  show(pool: ShownPool, samples: readonly Sample[], now: number): void {
     const contents: Content[][] = [
       poolBar(pool),
-      figure(formatCount(pool.requests), `${formatCount(requestRate(samples))}/s`),
+      requestFigures(pool, samples),
       [
         element(
           'div',
@@ -104,14 +94,22 @@ export class OriginRow {
           element('div', 'value', formatShare(pool.warmRequests, pool.requests)),
           warmthChart(samples),
         ),
+        warmingNote(pool),
       ],
       [element('div', 'value', formatSpan(pool.handshakeSavedMs))],
-      figure(formatIdleTimeout(pool.idleTimeout), element('span', pool.idleTimeout.source, pool.idleTimeout.source)),
+      figure(formatIdleTimeout(pool.idleTimeout), element('span', pool.idleTimeout.source, sourceOf(pool.idleTimeout))),
       [closeChips(pool)],
     ];
     for (const [index, cell] of this.#cells.entries()) fill(cell, ...(contents[index] ?? []));
-    fill(this.#subtitle, `${pool.protocol ? `${pool.protocol} · ` : ''}${pool.open}${limit} open`);
-    fill(this.#details, ...detailsOf(pool));
-    this.body.classList.toggle('waiting', pool.queued > 0);
+    // An old failure stays in the details.
+    const troubles = troublesOf(pool, now).filter(({ kind }) => kind !== 'failure' || isFailing(pool, now));
+    fill(
+      this.#troubles,
+      ...troubles.map(({ kind, heading, text }) => element('p', kind, element('b', '', heading), ` ${text}`)),
+    );
+    this.#troublesRow.hidden = troubles.length === 0;
+    fill(this.#subtitle, subtitleOf(pool));
+    fill(this.#details, ...detailsOf(pool, now));
+    this.body.classList.toggle('urgent', pool.queued > 0 || isFailing(pool, now));
   }
 }

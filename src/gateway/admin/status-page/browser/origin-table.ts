@@ -1,20 +1,25 @@
 import type { OriginStatus } from '../../../../model/pool-status.js';
-import { byUrgency, sumOf } from '../figures.js';
+import { sumOf } from '../figures.js';
+import { byUrgency, failureCount } from '../trouble.js';
 import { byId, fill } from './dom.js';
 import type { Traffic } from './history.js';
 import { OriginRow } from './origin-row.js';
 
 const PAGE_SIZE = 50;
 
-const mostOf = (amount: (pool: OriginStatus) => number) => (a: OriginStatus, b: OriginStatus) =>
-  amount(b) - amount(a) || byUrgency(a, b);
-
-const ORDERS: Record<string, typeof byUrgency> = {
-  cold: mostOf((pool) => pool.requests - pool.warmRequests),
-  closes: mostOf((pool) => sumOf(Object.values(pool.closed), (count) => count)),
-  open: mostOf((pool) => pool.open),
-  name: (a, b) => (a.origin < b.origin ? -1 : 1),
+/** What each order puts first. Ties go by urgency. */
+const AMOUNTS: Record<string, (pool: OriginStatus) => number> = {
+  failed: failureCount,
+  cold: (pool) => pool.requests - pool.warmRequests,
+  closes: (pool) => sumOf(Object.values(pool.closed), (count) => count),
+  open: (pool) => pool.open,
 };
+
+function comparing(order: string): (a: OriginStatus, b: OriginStatus) => number {
+  if (order === 'name') return (a, b) => (a.origin < b.origin ? -1 : 1);
+  const [amount, urgent] = [AMOUNTS[order], byUrgency(Date.now())];
+  return amount ? (a, b) => amount(b) - amount(a) || urgent(a, b) : urgent;
+}
 
 /** Filters, sorts and pages the origins. Only one page of them is ever in the document. */
 export class OriginTable {
@@ -45,7 +50,7 @@ export class OriginTable {
   #turnTo(page: number, keepsPlaces = false): void {
     const wanted = this.#filter.value.trim().toLowerCase();
     const matching = this.#pools.filter(({ origin }) => origin.includes(wanted));
-    matching.sort(ORDERS[this.#order.value] ?? byUrgency);
+    matching.sort(comparing(this.#order.value));
     const lastPage = Math.max(0, Math.ceil(matching.length / PAGE_SIZE) - 1);
     this.#page = Math.min(page, lastPage);
     const first = this.#page * PAGE_SIZE;
@@ -72,7 +77,7 @@ export class OriginTable {
     const focused = document.activeElement;
     const rows = new Map(pools.map(({ origin }) => [origin, this.#rows.get(origin) ?? new OriginRow(origin)]));
     for (const [origin, row] of this.#rows) if (!rows.has(origin)) row.body.remove();
-    for (const pool of pools) rows.get(pool.origin)?.show(pool, this.#traffic.of(pool.origin));
+    for (const pool of pools) rows.get(pool.origin)?.show(pool, this.#traffic.of(pool.origin), Date.now());
     for (const [index, { body }] of [...rows.values()].entries()) {
       const occupant = this.#table.tBodies[index] ?? null;
       if (occupant !== body) this.#table.insertBefore(body, occupant);

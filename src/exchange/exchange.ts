@@ -1,14 +1,14 @@
-import { accessVerdict, tunnelVerdict } from '../config/access-rules.js';
 import type { Config } from '../config/config.js';
-import { resolveOrigin } from '../config/match.js';
 import type { Dialler } from '../dial/dialler.js';
 import type { BufferBudget } from '../model/buffer-budget.js';
 import type { Caller } from '../model/caller.js';
 import type { Observer } from '../model/events.js';
 import { Failure } from '../model/failure.js';
+import { withoutFields } from '../model/fields.js';
 import type { Log } from '../model/log.js';
-import { makeOrigin, type Origin, parseOrigin } from '../model/origin.js';
+import { type Origin, parseOrigin } from '../model/origin.js';
 import type { PoolsStatus } from '../model/pool-status.js';
+import type { Request } from '../model/request.js';
 import {
   type AdmittedTunnel,
   type Judged,
@@ -20,19 +20,21 @@ import {
   whenJudged,
 } from '../model/step.js';
 import { Pool } from '../pool/pool.js';
-import { MAIN_LANE, TUNNEL_LANE } from '../pool/ports/target.js';
+import { MAIN_LANE, type Target, TUNNEL_LANE } from '../pool/ports/target.js';
 import type { Clock } from '../runtime/clock.js';
 import { Deadline } from '../runtime/deadline.js';
 import type { Connection } from '../transport/wire/connection.js';
-import { refusalIn } from './access/access.js';
-import { identifyStep } from './access/identify.js';
+import { admitTunnel, requestRefusal } from './access/access.js';
 import { Tokens } from './access/tokens.js';
 import { LaneChooser } from './attempt/lanes.js';
+import { Call, type CallHost } from './call.js';
 import { callersStatus } from './callers-status.js';
 import { optionsFault } from './check-options.js';
 import { Jars } from './cookies/jars.js';
+import { Http1Origins } from './http1-origins.js';
 import type { ChainParts, OriginChain } from './origin-chain.js';
 import { OriginChains } from './origin-chains.js';
+import { Protections } from './protection/protections.js';
 import { followRedirects } from './redirects.js';
 
 export interface ExchangeParts {
@@ -48,13 +50,21 @@ interface Generation {
   readonly config: Config;
   readonly chains: OriginChains;
   readonly tokens: Tokens;
-  readonly send: Step;
 }
+
+/** A `Host` that was written for the clear-text origin may name its port. */
+const movedTo = (origin: Origin, request: Request): Request => ({
+  ...request,
+  origin,
+  fields: withoutFields(request.fields, (name) => name === 'host'),
+});
 
 /** Takes requests from the gateways to their origins. */
 export class Exchange implements Upstream {
   readonly pool: Pool<Connection>;
   readonly #chainParts: ChainParts;
+  readonly #callHost: CallHost;
+  readonly #access = { version: 0, judge: (request: Request) => this.#judge(request) };
   readonly #poolTimer: Deadline;
   #current: Generation;
 
@@ -73,7 +83,11 @@ export class Exchange implements Upstream {
     this.#chainParts = {
       clock,
       dialler,
+      observer,
       pool: this.pool,
+      access: this.#access,
+      protections: new Protections({ clock, observer, random: Math.random, maxQueuedInAll: () => limits().maxQueued }),
+      http1Origins: new Http1Origins(clock),
       jars: new Jars(clock, limits),
       lanes: new LaneChooser((origin, laneKey) => this.pool.drain(origin, laneKey)),
       currentChain,
@@ -86,33 +100,26 @@ export class Exchange implements Upstream {
         settings: () => currentChain(origin).settings,
       }),
     };
+    this.#callHost = {
+      observer,
+      dispatch: this.#dispatch,
+      identify: (token, caller) => this.identify(token, caller),
+      noteFailure: (origin, failure) => this.pool.noteFailure(currentChain(origin), failure),
+    };
     this.#current = this.#build(config);
   }
 
-  readonly send: Step = (request, handler) => this.#current.send(request, handler);
+  readonly send: Step = (request, handler) => {
+    request.state.accessVersion = this.#access.version;
+    return new Call(this.#callHost, request, handler).start();
+  };
 
   identify(token: string | undefined, caller: Caller): Judged<Caller> {
-    const { tokens } = this.#current;
-    if (!tokens.areRequired) return caller;
-    return whenJudged(tokens.nameOf(token), (name) => {
-      caller.connection.callerName = name;
-      return { name, hasToken: true, connection: caller.connection };
-    });
+    return this.#current.tokens.identify(token, caller);
   }
 
   admitTunnel({ origin, caller, token }: TunnelRequest): Judged<AdmittedTunnel> {
-    return whenJudged(this.identify(token, caller), (known) => {
-      const { config } = this.#current;
-      const secure = resolveOrigin(config, makeOrigin('https', origin.lookupName, origin.port));
-      const clear = resolveOrigin(config, makeOrigin('http', origin.lookupName, origin.port));
-      return (
-        refusalIn(tunnelVerdict(config, origin, known.name)) ?? {
-          caller: known,
-          terminateTls: accessVerdict(config, secure, known.name).allowed,
-          upgradesToTls: clear.origin.scheme === 'https',
-        }
-      );
-    });
+    return whenJudged(this.identify(token, caller), (known) => admitTunnel(this.#current.config, origin, known));
   }
 
   /** False until a daemon that starts with `access.kubernetes` has the cluster's keys. */
@@ -121,24 +128,23 @@ export class Exchange implements Upstream {
   }
 
   async warm({ origin, connections, caller, token }: WarmOptions): Promise<number | Failure> {
-    const { tokens } = this.#current;
-    const name = tokens.areRequired ? await tokens.nameOf(token) : caller.name;
-    if (name instanceof Failure) return name;
-    return (
-      refusalIn(accessVerdict(this.#current.config, this.locate(origin).resolved, name)) ??
-      this.open(origin, connections)
-    );
+    const known = await this.identify(token, caller);
+    if (known instanceof Failure) return known;
+    return requestRefusal(this.#current.config, this.locate(origin).resolved, known) ?? this.open(origin, connections);
   }
 
   /** Warms an origin on the operator's word: `access.allow` holds, but no caller is asked for. */
   open(origin: Origin, connections: number, lane = MAIN_LANE): Promise<number | Failure> {
+    const target = this.targetFor(origin, lane);
+    if (target instanceof Failure) return Promise.resolve(target);
+    return new Promise((resolve) => this.pool.warm(target, lane, connections, resolve));
+  }
+
+  /** The origin as the pool knows it, if `access.allow` allows it. */
+  targetFor(origin: Origin, lane = MAIN_LANE): Target<Connection> | Failure {
     const chain = lane === TUNNEL_LANE ? this.#current.chains.forTunnel(origin) : this.locate(origin);
-    if (chain.warmth === 'forbidden') {
-      return Promise.resolve(
-        new Failure('http_request_denied', `${chain.name} is not an allowed origin (access.allow).`),
-      );
-    }
-    return new Promise((resolve) => this.pool.warm(chain, lane, connections, resolve));
+    if (chain.warmth !== 'forbidden') return chain;
+    return new Failure('http_request_denied', `${chain.name} is not an allowed origin (access.allow).`);
   }
 
   locate(origin: Origin): OriginChain {
@@ -154,27 +160,39 @@ export class Exchange implements Upstream {
     for (const origin of this.#current.chains.pinned.values()) this.pool.pin(this.locate(origin));
   }
 
+  /** Throws where a valid configuration cannot work in this process. */
+  checkReload(config: Config): void {
+    this.#current.tokens.checkReload(config.access);
+  }
+
+  /** It throws as `checkReload` does, before it has changed anything. */
   reconfigure(config: Config): void {
+    this.checkReload(config);
     this.#current = this.#build(config, this.#current.tokens);
-    this.pool.reconfigure(config.limits, (name) => this.#current.chains.exactly(parseOrigin(name) as Origin));
+    this.#access.version++;
+    const { chains } = this.#current;
+    this.#chainParts.protections.reconfigure((origin) => chains.settingsOf(origin));
+    this.pool.reconfigure(config.limits, (name) => chains.exactly(parseOrigin(name) as Origin));
     this.startWarming();
   }
 
   close(): void {
+    this.#current.tokens.close();
+    this.#chainParts.protections.close();
     this.pool.close();
     this.#chainParts.jars.close();
     this.#poolTimer.clear();
   }
 
   #build(config: Config, earlierTokens?: Tokens): Generation {
-    const { clock, log } = this.parts;
-    const tokens = new Tokens(config.access, clock, log, earlierTokens);
-    return {
-      config,
-      tokens,
-      chains: new OriginChains(config, this.#chainParts),
-      send: identifyStep(tokens, this.#dispatch),
-    };
+    const chains = new OriginChains(config, this.#chainParts);
+    return { config, chains, tokens: new Tokens(config.access, this.parts, earlierTokens) };
+  }
+
+  #judge(request: Request): Judged<undefined> {
+    return whenJudged(this.identify(request.token, request.caller), (caller) =>
+      this.#current.chains.exactly(request.origin).refusalOf(request, caller),
+    );
   }
 
   readonly #dispatch: Step = (asked, handler) => {
@@ -183,11 +201,14 @@ export class Exchange implements Upstream {
     if (fault) return refuse(handler, fault);
     const isTunnel = asked.method === 'CONNECT';
     const chain = isTunnel ? chains.forTunnel(asked.origin) : chains.locate(asked.origin);
-    const request = chain.name === asked.origin.text ? asked : { ...asked, origin: chain.origin };
+    const request = chain.name === asked.origin.text ? asked : movedTo(chain.origin, asked);
     const { options, state } = request;
-    const totalMs = options.totalTimeoutMs ?? chain.settings.timeouts.total;
-    if (totalMs !== Infinity) state.deadline = Math.min(state.deadline, this.parts.clock.now() + totalMs);
-    if (isTunnel) return chain.tunnel(request, handler);
+    const { total } = chain.settings.timeouts;
+    const totalMs = options.totalTimeoutMs ?? total;
+    const deadline = totalMs === Infinity ? Infinity : this.parts.clock.now() + totalMs;
+    state.deadlineIsCallers = totalMs < total || state.deadline < deadline;
+    state.deadline = Math.min(state.deadline, deadline);
+    if (isTunnel) return chain.send(request, handler);
     const max = options.redirects ?? chain.settings.redirects.max;
     if (max === 0) return chain.send(request, handler);
     const lax = options.laxRedirects ?? chain.settings.redirects.lax;

@@ -1,5 +1,5 @@
-import type { Config } from '../config/config.js';
-import { namedOrigins, resolveOrigin, resolveTunnel } from '../config/match.js';
+import type { Config, OriginSettings } from '../config/config.js';
+import { namedOrigins, type ResolvedOrigin, resolveOrigin, resolveTunnel } from '../config/match.js';
 import { makeOrigin, type Origin } from '../model/origin.js';
 import { BoundedMap } from '../runtime/bounded-map.js';
 import { type ChainParts, OriginChain } from './origin-chain.js';
@@ -34,14 +34,20 @@ export class OriginChains {
   exactly(origin: Origin): OriginChain {
     let chain = this.#chains.get(origin.text);
     if (chain) return chain;
-    const resolved = resolveOrigin(this.config, origin);
-    if (resolved.origin.text === origin.text) {
-      chain = new OriginChain(resolved, this.config, this.pinned.has(origin.text) ? 'pinned' : 'on-demand', this.parts);
-    } else {
-      // Its requests are upgraded, so only tunnels and leftovers from before a reload come here.
-      chain = new OriginChain({ ...resolveTunnel(this.config, origin), origin }, this.config, 'never', this.parts);
-    }
+    const isUpgraded = resolveOrigin(this.config, origin).origin.text !== origin.text;
+    const warmth = isUpgraded ? 'never' : this.pinned.has(origin.text) ? 'pinned' : 'on-demand';
+    chain = new OriginChain(this.#resolveExactly(origin), this.config, warmth, this.parts);
     this.#chains.set(origin.text, chain);
     return chain;
+  }
+
+  settingsOf(origin: Origin): OriginSettings {
+    return this.#resolveExactly(origin).settings;
+  }
+
+  /** Only tunnels, and leftovers from before a reload, go to an origin whose requests are upgraded. */
+  #resolveExactly(origin: Origin): ResolvedOrigin {
+    const resolved = resolveOrigin(this.config, origin);
+    return resolved.origin.text === origin.text ? resolved : { ...resolveTunnel(this.config, origin), origin };
   }
 }

@@ -47,7 +47,7 @@ class RedirectFollower extends Relay {
     } else {
       state.redirects = [...state.redirects, next.origin.text + next.target];
       this.request = next;
-      this.discardResponse(() => this.send(this.locate(next.origin).send, next));
+      this.discardResponse(next, () => this.send(this.locate(next.origin).send, next));
     }
   }
 
@@ -65,7 +65,7 @@ class RedirectFollower extends Relay {
     const leaves = origin.text !== head.origin.text;
     const fields = withoutFields(
       request.fields,
-      (name) => (leaves && CREDENTIAL.test(name)) || (!keepsBody && describesBody(name)),
+      (name) => (leaves && (name === 'host' || CREDENTIAL.test(name))) || (!keepsBody && describesBody(name)),
     );
     return { ...request, method, origin, target: location.target, fields, body: keepsBody ? request.body : undefined };
   }

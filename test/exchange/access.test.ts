@@ -1,58 +1,13 @@
 import { status } from '@grpc/grpc-js';
-import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { describe, expect, test } from 'vitest';
-import { makeCertificate } from '../support/certificates.js';
 import { rawConnection } from '../support/client.js';
 import { startDaemon } from '../support/daemon.js';
-import { tempDir, tempFile } from '../support/files.js';
+import { tempDir } from '../support/files.js';
 import { GATEWAYS } from '../support/gateways.js';
 import { grpcClient } from '../support/grpc.js';
 import { startOrigin } from '../support/origin.js';
 import { until } from '../support/wait.js';
-
-const [BATCH, SHOP] = ['batch-token-0123456789abcdefghij', 'shop-token-0123456789abcdefghijk'];
-const tokens = () => [
-  { caller: 'batch', tokenFile: tempFile(BATCH) },
-  { caller: 'shop', tokenFile: tempFile(SHOP) },
-];
-const DENIED = { error: 'http_request_denied', delivery: 'not-sent' };
-
-async function mockCluster() {
-  const tls = makeCertificate();
-  const keys = [];
-  const api = await startOrigin(
-    ({ url, headers }, response) => {
-      if (headers.authorization !== 'Bearer own-token') response.writeHead(401);
-      response.end(JSON.stringify(url === '/openid/v1/jwks' ? { keys } : { issuer: 'https://cluster.example' }));
-    },
-    { tls },
-  );
-  async function addKey(kid, { publish = true } = {}) {
-    const { publicKey, privateKey } = await generateKeyPair('ES256');
-    if (publish) keys.push({ ...(await exportJWK(publicKey)), kid });
-    const usual = {
-      iss: 'https://cluster.example',
-      aud: ['warmline'],
-      sub: 'system:serviceaccount:shop:checkout',
-      exp: Date.now() / 1000 + 600,
-    };
-    return (claims) =>
-      new SignJWT({ ...usual, 'kubernetes.io': { node: { name: 'n1' } }, ...claims })
-        .setProtectedHeader({ alg: 'ES256', kid })
-        .sign(privateKey);
-  }
-  return {
-    api,
-    addKey,
-    kubernetes: {
-      audience: 'warmline',
-      node: 'n1',
-      apiServer: api.url,
-      caFile: tls.certFile,
-      tokenFile: tempFile('own-token'),
-    },
-  };
-}
+import { BATCH, DENIED, mockCluster, SHOP, tokens } from './callers.js';
 
 describe.each(GATEWAYS)('through %s', (_, send) => {
   test('tokens name callers, callers are held to their origins, and no token is forwarded', async () => {

@@ -1,102 +1,83 @@
-import { readFile } from 'node:fs/promises';
-import type { JSONWebKeySet, JWTVerifyGetKey } from 'jose';
-import type { Access } from '../../config/config.js';
-import { getJson } from '../../dial/get-json.js';
-import { codeOf, messageOf } from '../../model/failure.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../model/failure.js';
 import type { Log } from '../../model/log.js';
-import { bracketed } from '../../model/origin.js';
 import type { Clock } from '../../runtime/clock.js';
+import { fetchKeySet, type KeySet, type KubernetesSettings } from './api-server.js';
 
-export type KubernetesSettings = NonNullable<Access['kubernetes']>;
-
-export interface KeySet {
-  readonly issuer: string;
-  readonly keyFor: JWTVerifyGetKey;
-  readonly fetchedAt: number;
-}
-
-const POD_SECRETS = '/var/run/secrets/kubernetes.io/serviceaccount';
 /** A withdrawn key is honoured for about this long. */
 const REFRESH_MS = 5 * 60_000;
 /** Tokens with made-up key ids must not become a flood at the API server. */
 const MIN_FETCH_INTERVAL_MS = 1000;
+const MAX_RETRY_INTERVAL_MS = 5000;
+const SOURCE = ['apiServer', 'issuer', 'caFile', 'tokenFile'] as const;
 
-function inClusterApiServer(): string {
-  const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port = '443' } = process.env;
-  if (!host)
-    throw new Error('this is no pod (KUBERNETES_SERVICE_HOST is unset), and access.kubernetes.apiServer is not set');
-  return `https://${bracketed(host)}:${port}`;
-}
-
-/** The cluster's token-signing keys. The last good set stays in force while the API server is away. */
+/**
+ * The cluster's token-signing keys.
+ *
+ * 1. It asks from the start, and keeps asking until it has some, since a daemon that is not ready gets no requests.
+ * 2. It asks again when they are five minutes old, and for a token whose key it does not know.
+ * 3. The last good set stays in force while the API server is away.
+ */
 export class ClusterKeys {
   #keys: KeySet | undefined;
-  #fetching: Promise<void> | undefined;
+  #fetching: Promise<KeySet | undefined> | undefined;
+  #fetchedAt = -Infinity;
   #triedAt = -Infinity;
+  #isClosed = false;
 
   constructor(
     private readonly settings: KubernetesSettings,
     private readonly clock: Clock,
     private readonly log: Log,
-  ) {}
+  ) {
+    void this.#fetchUntilKnown();
+  }
 
   get areKnown(): boolean {
     return this.#keys !== undefined;
   }
 
+  /** Whether these settings name the same keys. */
+  serves(settings: KubernetesSettings): boolean {
+    return SOURCE.every((name) => settings[name] === this.settings[name]);
+  }
+
   async current(): Promise<KeySet | undefined> {
     if (!this.#keys) return this.refreshed();
-    if (this.clock.now() - this.#keys.fetchedAt > REFRESH_MS) void this.refreshed();
+    if (this.clock.now() - this.#fetchedAt > REFRESH_MS) void this.refreshed();
     return this.#keys;
   }
 
-  /** Fetches the keys anew, no sooner than the interval allows. Callers that ask together share one fetch. */
-  async refreshed(): Promise<KeySet | undefined> {
+  /** Fetches the keys no sooner than the interval allows, or gives undefined. Those who ask together share one fetch. */
+  refreshed(): Promise<KeySet | undefined> {
     this.#fetching ??= this.#fetchInTurn().finally(() => {
       this.#fetching = undefined;
     });
-    await this.#fetching;
-    return this.#keys;
+    return this.#fetching;
   }
 
-  async #fetchInTurn(): Promise<void> {
-    const waitMs = this.#triedAt + MIN_FETCH_INTERVAL_MS - this.clock.now();
-    if (waitMs > 0) await new Promise((resolve) => setTimeout(resolve, waitMs));
-    this.#triedAt = this.clock.now();
-    try {
-      this.#keys = await this.#fetch();
-    } catch (error) {
-      this.log.warn({ cause: messageOf(error) }, "could not fetch the cluster's token keys");
+  close(): void {
+    this.#isClosed = true;
+  }
+
+  async #fetchUntilKnown(): Promise<void> {
+    for (let tries = 0; !this.#isClosed && !this.#keys && !(await this.refreshed()); tries++) {
+      const waitMs = Math.min(MAX_RETRY_INTERVAL_MS, MIN_FETCH_INTERVAL_MS * 1.25 ** tries);
+      await sleep(waitMs, undefined, { ref: false });
     }
   }
 
-  async #fetch(): Promise<KeySet> {
-    const { apiServer, issuer, caFile, tokenFile } = this.settings;
-    const base = (apiServer ?? inClusterApiServer()).replace(/\/$/, '');
-    const isTls = base.startsWith('https:');
-    const request = {
-      timeoutMs: 5000,
-      maxBytes: 2 ** 20,
-      ca: isTls ? await this.#read(caFile, 'ca.crt') : undefined,
-      bearerToken: isTls || tokenFile ? (await this.#read(tokenFile, 'token'))?.trim() : undefined,
-    };
-    // The discovery document's `jwks_uri` may point outside the cluster, where the pod's token must not go.
-    const [{ createLocalJWKSet }, jwks, discovery] = await Promise.all([
-      import('jose'),
-      getJson(`${base}/openid/v1/jwks`, request),
-      issuer === undefined ? getJson(`${base}/.well-known/openid-configuration`, request) : { issuer },
-    ]);
-    const found = (discovery as { issuer?: unknown } | null)?.issuer;
-    if (typeof found !== 'string') throw new Error('the discovery document names no issuer');
-    return { issuer: found, keyFor: createLocalJWKSet(jwks as JSONWebKeySet), fetchedAt: this.clock.now() };
-  }
-
-  async #read(configured: string | undefined, podSecret: string): Promise<string | undefined> {
+  async #fetchInTurn(): Promise<KeySet | undefined> {
+    const waitMs = this.#triedAt + MIN_FETCH_INTERVAL_MS - this.clock.now();
+    if (waitMs > 0) await sleep(waitMs);
+    this.#triedAt = this.clock.now();
     try {
-      return await readFile(configured ?? `${POD_SECRETS}/${podSecret}`, 'utf8');
+      this.#keys = await fetchKeySet(this.settings);
+      this.#fetchedAt = this.clock.now();
+      return this.#keys;
     } catch (error) {
-      if (configured === undefined && codeOf(error) === 'ENOENT') return undefined;
-      throw error;
+      this.log.warn({ cause: messageOf(error) }, "could not fetch the cluster's token keys");
+      return undefined;
     }
   }
 }

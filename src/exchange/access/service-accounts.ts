@@ -1,6 +1,7 @@
 import type { JWTPayload } from 'jose';
-import { codeOf, type Failure, unauthenticated } from '../../model/failure.js';
-import type { ClusterKeys, KeySet, KubernetesSettings } from './cluster-keys.js';
+import { codeOf, Failure, unauthenticated } from '../../model/failure.js';
+import type { KeySet, KubernetesSettings } from './api-server.js';
+import type { ClusterKeys } from './cluster-keys.js';
 
 export interface Identity {
   readonly name: string;
@@ -13,6 +14,14 @@ const ALGORITHMS = ['RS256', 'ES256', 'ES384', 'ES512'];
 const CLOCK_SKEW_SECONDS = 5;
 /** A token is checked again this often, so that a withdrawn key takes effect. */
 const RECHECK_MS = 60_000;
+
+/** The token may well be valid, so its caller is told to come back and not that it is refused. */
+export const UNJUDGED = new Failure(
+  'proxy_internal_error',
+  "The token cannot be checked: the cluster's keys are out of reach. See the daemon's log.",
+  503,
+  1000,
+);
 
 function causeOf(error: unknown, { audience }: KubernetesSettings): string {
   if (codeOf(error) === 'ERR_JWT_EXPIRED') return 'has expired; read the token file anew for each request';
@@ -41,13 +50,14 @@ export async function verifyServiceAccount(
   settings: KubernetesSettings,
 ): Promise<Identity | Failure> {
   const keys = await cluster.current();
-  if (!keys)
-    return unauthenticated("The token cannot be checked: the cluster's keys are out of reach. See the daemon's log.");
+  if (!keys) return UNJUDGED;
   try {
     const claims = await claimsOf(token, keys, settings).catch(async (error: unknown) => {
       if (codeOf(error) !== 'ERR_JWKS_NO_MATCHING_KEY') throw error;
-      return claimsOf(token, (await cluster.refreshed()) ?? keys, settings);
+      const newest = await cluster.refreshed();
+      return newest && claimsOf(token, newest, settings);
     });
+    if (!claims) return UNJUDGED;
     const [, namespace, account] = SUBJECT.exec(claims.sub ?? '') ?? [];
     if (!account) return unauthenticated('The token is not that of a service account.');
     const node = (claims['kubernetes.io'] as { node?: { name?: unknown } } | undefined)?.node?.name;

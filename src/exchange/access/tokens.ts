@@ -1,12 +1,16 @@
 import { hash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Access } from '../../config/config.js';
+import type { Caller } from '../../model/caller.js';
+import type { Observer } from '../../model/events.js';
 import { Failure, unauthenticated } from '../../model/failure.js';
 import type { Log } from '../../model/log.js';
+import { type Judged, whenJudged } from '../../model/step.js';
 import { BoundedMap } from '../../runtime/bounded-map.js';
 import type { Clock } from '../../runtime/clock.js';
-import { ClusterKeys, type KubernetesSettings } from './cluster-keys.js';
-import { type Identity, verifyServiceAccount } from './service-accounts.js';
+import { type KubernetesSettings, obstacleTo } from './api-server.js';
+import { ClusterKeys } from './cluster-keys.js';
+import { type Identity, UNJUDGED, verifyServiceAccount } from './service-accounts.js';
 
 const MAX_VERIFIED_TOKENS = 4096;
 const JWT = /^[\w-]+\.[\w-]+\.[\w-]+$/;
@@ -18,43 +22,91 @@ const UNKNOWN_TOKEN = unauthenticated('The token is not one of access.tokens.');
 /** Tokens are looked up by digest, so that the time taken tells nothing of them. */
 const digestOf = (token: string): string => hash('sha256', token, 'base64');
 
-/** Turns tokens into callers' names. */
+export interface TokensParts {
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly observer: Pick<Observer, 'tokenUnjudged'>;
+}
+
+interface Cluster {
+  readonly settings: KubernetesSettings;
+  readonly keys: ClusterKeys;
+  readonly verified: BoundedMap<string, Identity>;
+}
+
+/**
+ * Turns tokens into callers' names.
+ *
+ * 1. Where no tokens are configured, or with `access.anonymous` and no token, a caller is known by its address.
+ * 2. A token of `access.tokens` gives its name.
+ * 3. Any other must be a service-account token that the cluster's keys verify. A wrong token is never anonymous.
+ */
 export class Tokens {
-  readonly areRequired: boolean;
+  readonly #areConfigured: boolean;
+  readonly #allowsAnonymous: boolean;
   readonly #static: Map<string, string>;
-  readonly #verified = new BoundedMap<string, Identity>(MAX_VERIFIED_TOKENS);
-  readonly #cluster: { settings: KubernetesSettings; keys: ClusterKeys } | undefined;
+  readonly #cluster: Cluster | undefined;
+  readonly #wasReady: boolean;
 
-  /** The cluster's keys carry over from `previous`, since the API server may be away during a reload. */
-  constructor(access: Access | undefined, clock: Clock, log: Log, previous?: Tokens) {
+  /** It takes over from `previous`, whose keys carry over, since the API server may be away during a reload. */
+  constructor(
+    access: Access | undefined,
+    private readonly parts: TokensParts,
+    previous?: Tokens,
+  ) {
     const settings = access?.kubernetes;
-    this.#static = new Map(access?.tokens.map(({ caller, token }) => [digestOf(token), caller]));
-    this.areRequired = this.#static.size > 0 || settings !== undefined;
-    if (!settings) return;
     const earlier = previous ? previous.#cluster : undefined;
-    this.#cluster = isDeepStrictEqual(earlier?.settings, settings)
-      ? earlier
-      : { settings, keys: new ClusterKeys(settings, clock, log) };
-    void this.#cluster?.keys.current();
+    this.#static = new Map(access?.tokens.map(({ caller, token }) => [digestOf(token), caller]));
+    this.#areConfigured = this.#static.size > 0 || settings !== undefined;
+    this.#allowsAnonymous = access?.anonymous ?? false;
+    this.#wasReady = previous?.isReady ?? false;
+    if (isDeepStrictEqual(earlier?.settings, settings)) this.#cluster = earlier;
+    else if (settings) {
+      const keys = earlier?.keys.serves(settings) ? earlier.keys : new ClusterKeys(settings, parts.clock, parts.log);
+      this.#cluster = { settings, keys, verified: new BoundedMap(MAX_VERIFIED_TOKENS) };
+    }
+    if (earlier?.keys !== this.#cluster?.keys) earlier?.keys.close();
   }
 
+  /** A daemon that has once been ready stays so, since its node has no other. */
   get isReady(): boolean {
-    return this.#cluster?.keys.areKnown ?? true;
+    return this.#wasReady || (this.#cluster?.keys.areKnown ?? true);
   }
 
-  /** Only a service-account token not seen lately takes a promise. */
-  nameOf(token: string | undefined): string | Failure | Promise<string | Failure> {
+  /** Throws where the new settings could never get the cluster's keys. */
+  checkReload(access: Access | undefined): void {
+    const settings = access?.kubernetes;
+    const obstacle = settings && !this.#cluster?.keys.serves(settings) && obstacleTo(settings);
+    if (obstacle) throw new Error(`access.kubernetes: ${obstacle}.`);
+  }
+
+  identify(token: string | undefined, caller: Caller): Judged<Caller> {
+    const { connection } = caller;
+    if (!this.#areConfigured || (!token && this.#allowsAnonymous)) return caller.hasToken ? connection.caller : caller;
+    return whenJudged(this.#nameOf(token), (name) => {
+      connection.callerName = name;
+      return { name, hasToken: true, connection };
+    });
+  }
+
+  close(): void {
+    this.#cluster?.keys.close();
+  }
+
+  #nameOf(token: string | undefined): Judged<string> {
     if (!token) return NO_TOKEN;
+    const cluster = this.#cluster;
     const digest = digestOf(token);
-    const verified = this.#verified.get(digest);
+    const verified = cluster?.verified.get(digest);
     const name = verified && Date.now() < verified.validUntilMs ? verified.name : this.#static.get(digest);
     if (name !== undefined) return name;
-    if (!this.#cluster) return UNKNOWN_TOKEN;
+    if (!cluster) return UNKNOWN_TOKEN;
     if (!JWT.test(token))
       return unauthenticated('The token is neither one of access.tokens nor a service-account token.');
-    return verifyServiceAccount(token, this.#cluster.keys, this.#cluster.settings).then((identity) => {
+    return verifyServiceAccount(token, cluster.keys, cluster.settings).then((identity) => {
+      if (identity === UNJUDGED) this.parts.observer.tokenUnjudged();
       if (identity instanceof Failure) return identity;
-      this.#verified.set(digest, identity);
+      cluster.verified.set(digest, identity);
       return identity.name;
     });
   }

@@ -4,16 +4,20 @@ import type { BodySink } from '../../model/body.js';
 import type { AttemptObserver } from '../../model/events.js';
 import { type Delivery, Failure } from '../../model/failure.js';
 import type { Fields } from '../../model/fields.js';
+import type { Origin } from '../../model/origin.js';
 import type { Request } from '../../model/request.js';
 import type { Control, ResponseHead } from '../../model/response.js';
-import type { Lease, LeaseRequest, PendingLease } from '../../pool/ports/lease.js';
-import type { LaneSpec, Target } from '../../pool/ports/target.js';
+import type { Lease } from '../../pool/ports/lease.js';
 import { MAX_TIMER_MS } from '../../runtime/clock.js';
 import { Deadline } from '../../runtime/deadline.js';
 import { keepShapeOf } from '../../runtime/keep-shape.js';
 import { noteSpentBytes } from '../../runtime/spent-buffers.js';
 import type { Connection, WireListener, WireStream } from '../../transport/wire/connection.js';
+import type { Clearance } from '../protection/clearance.js';
+import { Acquisition, type AcquisitionListener } from './acquisition.js';
+import { isConfiguredTimeout, isFailedDial, isLostExchange } from './blame.js';
 import { awaitsContinue, longestWaitForContinueMs, noteNoContinue } from './expect.js';
+import { GuardedListener } from './guarded-listener.js';
 import type { AttemptContext, AttemptHandler, AttemptPlan } from './plan.js';
 import { responseHead } from './report.js';
 import { type Phase, timeoutFailure, timeoutOf } from './timeouts.js';
@@ -22,19 +26,26 @@ import { wireRequest } from './wire-request.js';
 /** An idle-close 408 was on its way before the request left, so it arrives sooner than this. */
 const CROSSING_408_MS = 1000;
 
-/** One try at a request: lease a connection, send, and watch the timeouts. It reports facts and decides on no retry. */
-export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink, Control {
-  readonly target: Target<Connection>;
-  readonly caller: string;
-  readonly leaseTimeoutMs: number;
-  readonly connectTimeoutMs: number;
-  readonly fresh: boolean;
-  readonly repeatable: boolean;
+/**
+ * One try at a request: get a connection, send, and watch the timeouts. It reports facts and decides on no retry.
+ * Each phase has a timeout, and the call's deadline runs over all of them:
+ *
+ * 1. `lease`, until its acquisition has a connection.
+ * 2. `continue`, where the request expects a 100, and then `upload` and `write` by turns while it has a body.
+ * 3. `response`, until the final head. No 1xx restarts it.
+ * 4. `download`, or `unread` while the caller takes no more.
+ */
+export class Attempt implements AcquisitionListener, WireListener, BodySink, Control {
+  readonly origin: Origin;
+  readonly #guarded: GuardedListener;
+  readonly #acquisition: Acquisition;
   readonly #observer: AttemptObserver;
   readonly #deadline: Deadline;
   readonly #earlierDelivery: Delivery;
   #phase: Phase | 'over' = 'lease';
-  #pendingLease: PendingLease | undefined;
+  #phaseSince = 0;
+  /** The phase that the request's body is in, which goes on beneath `download`. */
+  #bodyPhase: Phase = 'response';
   #lease: Lease<Connection> | undefined;
   #stream: WireStream | undefined;
   #head: ResponseHead | undefined;
@@ -42,51 +53,58 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
 
   constructor(
     private readonly context: AttemptContext,
-    readonly lane: LaneSpec,
     private readonly request: Request,
     private readonly plan: AttemptPlan,
     private readonly handler: AttemptHandler,
   ) {
-    const { options, state } = request;
-    this.target = context.target();
-    this.caller = request.caller.name;
-    this.leaseTimeoutMs = options.leaseTimeoutMs ?? context.settings.timeouts.lease;
-    this.connectTimeoutMs = options.connectTimeoutMs ?? context.settings.timeouts.connect;
-    this.fresh = plan.fresh;
-    this.repeatable = plan.repeatable;
+    const { state } = request;
+    this.origin = request.origin;
+    this.#guarded = new GuardedListener(this, state);
+    this.#acquisition = new Acquisition(context, request, plan, this);
     this.#earlierDelivery = state.delivery;
     this.#observer = state.observer.attemptStarted(request);
-    this.#deadline = new Deadline(context.clock, this);
+    this.#deadline = new Deadline(context.clock, this.#guarded);
+    state.attempt = this;
+    state.readTimeoutMs = timeoutOf('unread', request, context.settings);
   }
 
   start(): this {
     keepShapeOf(this);
     const { deadline } = this.request.state;
     if (deadline !== Infinity && this.#enter('lease') >= deadline) this.onDeadline();
-    else this.#pendingLease = this.context.pool.acquire(this);
+    else this.#acquisition.advance();
     return this;
   }
 
-  onLease(lease: Lease<Connection>): void {
+  onAcquired(lease: Lease<Connection>): void {
     const { request, context } = this;
     const { connection, warm, waitedMs, savedMs } = lease;
     this.#lease = lease;
     this.#observer.leased({ dial: connection.dial, warm, waitedMs, handshakeSavedMs: savedMs });
     const fields = context.settings.propagateTrace ? this.#observer.propagate(request.fields) : request.fields;
-    const stream = connection.open(wireRequest(request, fields), this, lease);
+    const wire = wireRequest(request, fields);
+    // This comes first, since an exception may follow the first byte.
+    this.#reach(request.method === 'CONNECT' ? 'not-sent' : 'maybe-sent');
+    const stream = connection.open(wire, this.#guarded, lease);
     if (stream instanceof Failure) {
       this.#fail(stream, 'not-sent', stream.type === 'connection_terminated');
       return;
     }
     this.#stream = stream;
-    this.#reach(request.method === 'CONNECT' ? 'not-sent' : 'maybe-sent');
     if (!request.body) this.#sentAt = this.#enter('response');
     else if (!awaitsContinue(request)) this.#sentAt = this.#upload();
     else this.#sentAt = this.#enter('continue', longestWaitForContinueMs(connection));
   }
 
   onRefused(failure: Failure): void {
+    const timeoutIsCallers = this.#acquisition.connectTimeoutMs < this.context.settings.timeouts.connect;
+    if (isFailedDial(failure, timeoutIsCallers)) this.#clearance?.noteFailure();
     this.#fail(failure, 'not-sent', false);
+  }
+
+  onHeldBack(refusal: Failure): void {
+    this.#end(refusal);
+    this.handler.onHeldBack(refusal);
   }
 
   onBodyData(chunk: Buffer): boolean {
@@ -119,7 +137,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   onHead(wire: WireHead): void {
     const lease = this.#lease as Lease<Connection>;
     const firstByteMs = this.context.clock.now() - this.#sentAt;
-    if (wire.status === 408 && wire.closing && lease.warm && !this.fresh && firstByteMs < CROSSING_408_MS) {
+    if (wire.status === 408 && wire.closing && lease.warm && !this.plan.fresh && firstByteMs < CROSSING_408_MS) {
       this.#stream?.abort('timed-out');
       const detail = `${this.request.origin.text} closed an idle connection with a 408 as the request went out.`;
       this.onBroken(new Failure('connection_terminated', detail), 'maybe-sent');
@@ -127,16 +145,18 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     }
     const bodyStillWanted = this.#phase === 'continue' && wire.status < 300;
     lease.reportLoad(wire.status === 429 || wire.status === 503);
+    lease.reportResponse(!wire.closing);
     this.#reach('response-started');
     this.#enter('download');
     this.#head = responseHead(wire, this.request, lease, this.plan.number, firstByteMs);
-    if (bodyStillWanted) this.request.body?.attach(this);
+    this.#clearance?.noteResponse(wire);
+    if (bodyStillWanted) this.request.body?.attach(this.#guarded);
     this.handler.onHead(this.#head);
   }
 
   onData(chunk: Buffer): void {
     noteSpentBytes(chunk.length);
-    this.#enter('download');
+    if (this.#phase === 'download') this.#enter('download');
     this.handler.onData(chunk);
   }
 
@@ -155,6 +175,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
       this.plan.number,
       context.clock.now() - this.#sentAt,
     );
+    this.#clearance?.noteResponse(wire);
     this.#end(undefined);
     const idleMs = timeoutOf('download', request, context.settings);
     if (idleMs <= MAX_TIMER_MS) socket.setTimeout(idleMs, () => socket.destroy());
@@ -164,52 +185,89 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
   onBroken(failure: Failure, delivery: Delivery): void {
     const lease = this.#lease as Lease<Connection>;
     const wasLost = failure.type === 'connection_terminated' && delivery === 'maybe-sent';
-    const wasPooled = lease.warm && !this.fresh;
+    const wasPooled = lease.warm && !this.plan.fresh;
     const { shared, isLeaving } = lease.connection;
     const stale = wasLost ? wasPooled : delivery === 'not-sent' && isLeaving && (shared || wasPooled);
     if (wasLost && stale) lease.reportStale(true);
+    // A close that crossed the request says nothing of the origin's health, and the retry will tell.
+    if (isLostExchange(failure, delivery) && !(stale && this.plan.repeatable)) this.#clearance?.noteFailure();
     this.#fail(failure, delivery, stale);
   }
 
   onDeadline(): void {
     const { request, context } = this;
     const phase = this.#phase as Phase;
-    const isTotal = context.clock.now() >= request.state.deadline;
+    const now = context.clock.now();
+    const isTotal = now >= request.state.deadline;
     if (phase === 'continue' && !isTotal) {
       if (this.#lease) noteNoContinue(this.#lease.connection);
       this.#upload();
       return;
     }
-    const isOriginsTimeout = !isTotal && request.options.responseTimeoutMs === undefined;
-    if (phase === 'response' && isOriginsTimeout) this.#lease?.reportStale(false);
+    const refusal = this.#clearance?.refusalIfWaiting();
+    if (refusal) {
+      this.#acquisition.onHeldBack(refusal);
+      return;
+    }
+    if (phase === 'response' && !isTotal && request.options.responseTimeoutMs === undefined)
+      this.#lease?.reportStale(false);
     if (phase === 'response' || phase === 'write') this.#lease?.reportLoad(true);
-    this.#pendingLease?.cancel();
-    this.#stream?.abort('timed-out');
+    if (this.#isOriginsTimeout(phase, isTotal, now)) this.#clearance?.noteFailure();
+    this.#acquisition.cancel();
+    this.#stream?.abort(phase === 'unread' ? 'cancelled' : 'timed-out');
     const delivery = phase === 'lease' ? 'not-sent' : this.#head ? 'response-started' : 'maybe-sent';
     this.#fail(timeoutFailure(phase, isTotal, request, context.settings), delivery, false);
   }
 
   pause(): void {
+    if (this.#phase === 'download') this.#enter('unread');
     this.#stream?.pause();
   }
 
   resume(): void {
-    if (this.#phase === 'download') this.#enter('download');
+    if (this.#head) this.#enter('download');
     this.#stream?.resume();
   }
 
   abort(): void {
+    this.#stop(undefined);
+  }
+
+  abandon(failure: Failure): void {
+    // With no stream to abort, nobody knows how much of the request the connection holds.
+    const unusable = this.#phase !== 'over' && !this.#stream ? this.#lease : undefined;
+    unusable?.discard();
+    this.#stop(failure);
+  }
+
+  get #clearance(): Clearance | undefined {
+    return this.#acquisition.clearance;
+  }
+
+  #isOriginsTimeout(phase: Phase, isTotal: boolean, now: number): boolean {
+    const clearance = this.#clearance;
+    if (!clearance || this.#bodyPhase === 'upload') return false;
+    if (phase === 'lease' && !this.#acquisition.isDialling) return false;
+    const stalledMs = now - this.#phaseSince - (phase === 'lease' ? clearance.waitedMs : 0);
+    return isConfiguredTimeout(phase, isTotal ? stalledMs : undefined, this.request, this.context.settings);
+  }
+
+  #stop(failure: Failure | undefined): void {
     const stream = this.#stream;
     if (this.#phase === 'over') return;
-    this.#end(undefined);
-    this.#pendingLease?.cancel();
-    stream?.abort('cancelled');
+    try {
+      this.#end(failure);
+    } finally {
+      this.#acquisition.cancel();
+      stream?.abort('cancelled');
+    }
   }
 
   /** Each returns the time. */
   #upload(): number {
     const now = this.#enter('upload');
-    this.request.body?.attach(this);
+    this.#bodyPhase = 'upload';
+    this.request.body?.attach(this.#guarded);
     return now;
   }
 
@@ -217,6 +275,7 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     const now = this.context.clock.now();
     if (this.#phase === 'over') return now;
     this.#phase = phase;
+    this.#phaseSince = now;
     const timeoutMs = Math.min(atMostMs, timeoutOf(phase, this.request, this.context.settings));
     this.#deadline.set(Math.min(now + timeoutMs, this.request.state.deadline), now);
     return now;
@@ -224,7 +283,8 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
 
   /** Once the response has begun, progress in either body counts for both. */
   #progress(phase: Phase): void {
-    this.#enter(this.#head ? 'download' : phase);
+    this.#bodyPhase = phase;
+    this.#enter(this.#head ? (this.#phase === 'unread' ? 'unread' : 'download') : phase);
   }
 
   #reach(delivery: Delivery): void {
@@ -236,18 +296,14 @@ export class Attempt implements LeaseRequest<Connection>, WireListener, BodySink
     if (this.#phase === 'over') return;
     this.#reach(delivery);
     this.#end(failure);
-    this.handler.onAttemptFailed({
-      failure,
-      delivery,
-      stale,
-      declined: delivery === 'not-sent' && this.#lease?.connection.shared === true,
-    });
+    this.handler.onAttemptFailed({ failure, delivery, stale });
   }
 
   #end(failure: Failure | undefined): void {
     this.#phase = 'over';
     this.#stream = undefined;
     this.#deadline.clear();
+    this.#clearance?.release();
     this.request.body?.detach();
     this.#observer.ended(this.#head, failure);
   }

@@ -3,8 +3,8 @@ import { Failure, type FailureType } from '../../model/failure.js';
 import type { Request } from '../../model/request.js';
 import { formatDuration } from '../../model/units.js';
 
-/** `upload` waits for the caller's body, and `write` for the origin to take it. */
-export type Phase = 'lease' | 'continue' | 'upload' | 'write' | 'response' | 'download';
+/** `upload` waits for the caller's body, `write` for the origin to take it, and `unread` for the caller to read. */
+export type Phase = 'lease' | 'continue' | 'upload' | 'write' | 'response' | 'download' | 'unread';
 
 const STALLS: Record<Phase, [FailureType, waitingFor: string, setting: string]> = {
   lease: ['connection_timeout', 'a connection to', 'connect'],
@@ -13,6 +13,7 @@ const STALLS: Record<Phase, [FailureType, waitingFor: string, setting: string]> 
   write: ['connection_write_timeout', 'the request body to be read by', 'read'],
   response: ['http_response_timeout', 'a response from', 'response'],
   download: ['connection_read_timeout', 'progress in the response from', 'read'],
+  unread: ['connection_read_timeout', 'the caller to read the response from', 'read'],
 };
 
 export function timeoutOf(phase: Phase, { options }: Request, { timeouts }: OriginSettings): number {
@@ -32,13 +33,11 @@ export function timeoutOf(phase: Phase, { options }: Request, { timeouts }: Orig
 export function timeoutFailure(phase: Phase, isTotal: boolean, request: Request, settings: OriginSettings): Failure {
   const [type, waitingFor, setting] = STALLS[phase];
   const what = `${waitingFor} ${request.origin.text}`;
-  if (isTotal)
-    return new Failure(
-      type,
-      `Time ran out while waiting for ${what}. Raise timeouts.total, or the call's own timeout.`,
-    );
-  return new Failure(
-    type,
-    `Waited ${formatDuration(timeoutOf(phase, request, settings))} for ${what}. Raise timeouts.${setting}.`,
-  );
+  const remedy = phase === 'unread' ? 'Read or cancel each response, or raise' : 'Raise';
+  if (isTotal) {
+    const detail = `Time ran out while waiting for ${what}. ${remedy} timeouts.total, or the call's own timeout.`;
+    return new Failure(type, detail);
+  }
+  const waited = formatDuration(timeoutOf(phase, request, settings));
+  return new Failure(type, `Waited ${waited} for ${what}. ${remedy} timeouts.${setting}.`);
 }

@@ -59,7 +59,7 @@ class DigestExchange extends Relay {
     if (challenge) this.session.challenge = challenge;
     const isStale = challenge && challenge.parameters.get('stale')?.toLowerCase() === 'true';
     if (challenge && this.#answers++ < (isStale ? MAX_ANSWERS : 1) && (body?.replayable ?? true)) {
-      this.discardResponse(() => this.sendWith(challenge));
+      this.discardResponse(this.request, () => this.sendWith(challenge));
     } else this.handler.onHead(head);
   }
 }

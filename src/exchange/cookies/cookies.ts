@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { allValues, withField } from '../../model/fields.js';
-import { isTrace, type Request } from '../../model/request.js';
+import { isTrace, ownerOf, type Request } from '../../model/request.js';
 import type { Handler, ResponseHead } from '../../model/response.js';
 import type { Step } from '../../model/step.js';
 import { Relay } from '../step/relay.js';
@@ -38,7 +38,7 @@ export function cookiesStep(jars: Jars, next: Step): Step {
   return (request, handler) => {
     const name = request.options.cookieJar;
     if (name === undefined) return next(request, handler);
-    const jar = jars.open(request.caller.name, name);
+    const jar = jars.open(ownerOf(request), name);
     const collector = new CookieCollector(handler, (lines) =>
       jar.store(lines, request, jars.limits().maxCookieJarBytes),
     );

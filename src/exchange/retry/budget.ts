@@ -10,21 +10,18 @@ export class RetryBudget {
     this.#current(now).requests++;
   }
 
+  /** Takes one retry from the budget, if it has one. */
   spend(now: number): boolean {
-    const allowed = this.allows(now);
-    if (allowed) this.#current(now).retries++;
-    return allowed;
-  }
-
-  allows(now: number): boolean {
-    this.#current(now);
+    const current = this.#current(now);
     let requests = 0;
     let retries = 0;
     for (const second of this.#seconds) {
       requests += second.requests;
       retries += second.retries;
     }
-    return retries + 1 <= Math.max(MIN_RETRIES, requests * RETRY_SHARE);
+    const allowed = retries + 1 <= Math.max(MIN_RETRIES, requests * RETRY_SHARE);
+    if (allowed) current.retries++;
+    return allowed;
   }
 
   #current(now: number) {

@@ -2,6 +2,7 @@ import type { RetryCause } from '../../model/events.js';
 import type { FailureType } from '../../model/failure.js';
 import { firstValue } from '../../model/fields.js';
 import type { Request } from '../../model/request.js';
+import { parseRetryAfter } from '../../model/response.js';
 import type { FailedAttempt } from '../attempt/plan.js';
 
 const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'QUERY']);
@@ -33,8 +34,6 @@ export function statusDelayMs(
   wallClockMs: number,
   random: number,
 ): number {
-  if (retryAfter !== undefined && /^\d+$/.test(retryAfter)) return Number(retryAfter) * 1000;
-  const date = retryAfter?.endsWith('GMT') ? Date.parse(retryAfter) : Number.NaN;
-  if (!Number.isNaN(date)) return Math.max(0, date - wallClockMs);
-  return Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** (attempt - 1)) * (0.5 + random / 2);
+  const backoffMs = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** (attempt - 1));
+  return parseRetryAfter(retryAfter, wallClockMs) ?? backoffMs * (0.5 + random / 2);
 }

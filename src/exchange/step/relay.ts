@@ -9,6 +9,7 @@ import type { Step } from '../../model/step.js';
 export class Relay implements Handler, Control {
   protected upstream: Control = FINISHED;
   #sends = 0;
+  #timer: NodeJS.Timeout | undefined;
 
   constructor(protected readonly handler: Handler) {}
 
@@ -20,11 +21,28 @@ export class Relay implements Handler, Control {
     return this;
   }
 
+  /** Whether `later` has yet to run its step. */
+  protected get isWaiting(): boolean {
+    return this.#timer !== undefined;
+  }
+
   /** Drops the response under way and runs `then` later, by when a short body has been read and its connection freed. */
-  protected discardResponse(then: () => void, delayMs = 0): void {
+  protected discardResponse(request: Request, then: () => void, delayMs = 0): void {
     this.upstream.abort();
-    const timer = setTimeout(then, delayMs);
-    this.upstream = { ...FINISHED, abort: () => clearTimeout(timer) };
+    this.later(request, then, delayMs);
+  }
+
+  /** Runs the request's next step after a wait, unless it is aborted first. */
+  protected later({ state }: Request, step: () => void, delayMs: number): void {
+    this.upstream = { ...FINISHED, abort: () => clearTimeout(this.#timer) };
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      try {
+        step();
+      } catch (error) {
+        state.exceptions.onException(error);
+      }
+    }, delayMs);
   }
 
   onInterim(status: number, reason: string, fields: Fields): void {

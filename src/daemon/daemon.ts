@@ -13,7 +13,7 @@ import { systemClock as clock, MAX_TIMER_MS } from '../runtime/clock.js';
 import { createLogger, type Logger } from '../telemetry/logger.js';
 import { startTelemetry, type Telemetry } from '../telemetry/telemetry.js';
 import { descriptorLimit, withinDescriptors } from './descriptors.js';
-import { warmFrom } from './handover.js';
+import { Handover } from './handover.js';
 import { Listeners } from './listeners.js';
 import { Reloader } from './reloader.js';
 import { VERSION } from './version.js';
@@ -49,6 +49,7 @@ export class Daemon {
   readonly #budget: BufferBudget;
   readonly #listeners: Listeners;
   readonly #authority: CertificateAuthority;
+  readonly #handover: Handover;
   readonly #reloader: Reloader;
   readonly #hurry = new AbortController();
   #state: 'warming' | 'ready' | 'closing' = 'warming';
@@ -68,6 +69,7 @@ export class Daemon {
     this.#budget.reserve = config.limits.reserve;
     this.#authority = new CertificateAuthority(config.ca, observer);
     this.#exchange = new Exchange(config, { clock, observer, log, dialler: this.#dialler, budget: this.#budget });
+    this.#handover = new Handover(this.#exchange, log);
     const parts = { upstream: this.#exchange, observer, clock, budget: this.#budget, limits: () => this.config.limits };
     this.#listeners = new Listeners(parts, this.#authority, new AdminGateway(this.#controls()), log);
     this.#listeners.setServing(this.#exchange.isReady);
@@ -121,7 +123,7 @@ export class Daemon {
     this.#exchange.startWarming();
     let handingOver = config.warmFrom !== undefined;
     if (config.warmFrom !== undefined) {
-      void warmFrom(config.warmFrom, this.#exchange, log).then(() => {
+      void this.#handover.warmFrom(config.warmFrom).then(() => {
         handingOver = false;
       });
     }
@@ -166,6 +168,7 @@ export class Daemon {
     await wait(delay);
     this.#state = 'closing';
     this.#reloader.close();
+    this.#handover.stop();
     this.#exchange.pool.stopWarming();
     const finished = await Promise.race([this.#listeners.drain().then(() => true), wait(grace)]);
     if (!finished && !this.#hurry.signal.aborted)
@@ -176,6 +179,7 @@ export class Daemon {
 
   async #close(): Promise<void> {
     this.#reloader.close();
+    this.#handover.stop();
     this.#listeners.close();
     // Callers' sockets report their close a turn later, and cancel their requests then.
     await sleep(0);
@@ -188,7 +192,8 @@ export class Daemon {
     const exchange = this.#exchange;
     return {
       isReady: () => this.#state === 'ready',
-      pools: () => exchange.status(),
+      pools: () => ({ instance: this.#handover.instance, ...exchange.status() }),
+      history: () => this.#handover.history(),
       metricsText: () => this.telemetry.metricsText(),
       reload: () => this.reload(),
       listeners: () => ({ ...this.#listeners.written, needsToken: needsToken(this.config) }),

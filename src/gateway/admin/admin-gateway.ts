@@ -13,7 +13,9 @@ import { statusPage } from './status-page/page.js';
 /** What the admin listener can ask of the daemon. */
 export interface Controls {
   isReady(): boolean;
-  pools(): PoolsStatus;
+  pools(): PoolsStatus & { instance: string };
+  /** What is known of origins, for the daemon that replaces this one. */
+  history(): object;
   metricsText(): string | Promise<string>;
   /** Each listener's bound addresses, and whether callers need a token. */
   listeners(): Record<string, string[] | boolean>;
@@ -27,7 +29,7 @@ export interface Controls {
 }
 
 const ROUTES =
-  'GET /, /healthz, /readyz, /metrics, /v1/pools, /v1/listeners and /v1/ca.pem; POST /v1/reload, /v1/pools/warm and /v1/pools/drain';
+  'GET /, /healthz, /readyz, /metrics, /v1/pools, /v1/history, /v1/listeners and /v1/ca.pem; POST /v1/reload, /v1/pools/warm and /v1/pools/drain';
 const TIMEOUT_MS = 10_000;
 
 function refusalOf({ raw, method }: FastifyRequest): Failure | undefined {
@@ -94,6 +96,7 @@ export class AdminGateway implements Gateway {
       reply.type('text/plain; version=0.0.4; charset=utf-8').send(await controls.metricsText()),
     );
     app.get('/v1/pools', () => controls.pools());
+    app.get('/v1/history', () => controls.history());
     app.get('/v1/listeners', () => controls.listeners());
     app.get('/v1/ca.pem', async (_request, reply) => {
       const pem = await controls.trustedCa();

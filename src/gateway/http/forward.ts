@@ -106,7 +106,7 @@ export class Forward implements Handler {
     try {
       this.#setHead();
       this.downstream.end(this.#isPrefixed ? withoutCookies(trailers) : trailers);
-      this.#end(undefined, this.#request?.options.readTimeoutMs ?? Infinity);
+      this.#end(undefined, this.#state.readTimeoutMs);
     } catch (error) {
       this.#crash(error);
     }

@@ -26,6 +26,6 @@ COPY --from=build /app/dist dist
 RUN ln -s /app/dist/cli/main.js /usr/local/bin/warmline
 # Numeric, so that the kubelet can verify runAsNonRoot.
 USER 1000:1000
-EXPOSE 7230 7231 7232
+EXPOSE 7229 7230 7231 7232
 ENTRYPOINT ["node", "/app/dist/cli/main.js"]
 CMD ["serve"]

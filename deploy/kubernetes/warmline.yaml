@@ -15,14 +15,15 @@ spec:
       app.kubernetes.io/name: warmline
       app.kubernetes.io/instance: "warmline"
   policyTypes: [Ingress]
+  # By name, so that old and new pods are both admitted while a change of ports rolls out.
   ingress:
     - ports:
-        - port: 7230
-        - port: 7231
+        - port: http
+        - port: grpc
       from:
         - namespaceSelector: {}
     - ports:
-        - port: 7232
+        - port: admin
       from:
         - podSelector:
             matchLabels:
@@ -31,6 +32,25 @@ spec:
         - namespaceSelector:
             matchLabels:
               kubernetes.io/metadata.name: monitoring
+---
+# GKE creates a pod of a system priority class only in a namespace with a quota for that class. It is no real limit.
+apiVersion: v1
+kind: ResourceQuota
+metadata:
+  name: warmline
+  namespace: "warmline"
+  labels:
+    app.kubernetes.io/name: warmline
+    app.kubernetes.io/instance: "warmline"
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  hard:
+    pods: "1000000"
+  scopeSelector:
+    matchExpressions:
+      - scopeName: PriorityClass
+        operator: In
+        values: [system-node-critical]
 ---
 apiVersion: v1
 kind: ServiceAccount
@@ -129,10 +149,24 @@ spec:
       enableServiceLinks: false
       # The delay, the grace, and time to flush telemetry.
       terminationGracePeriodSeconds: 45
+      priorityClassName: system-node-critical
       nodeSelector:
         kubernetes.io/os: linux
       tolerations:
       - operator: Exists
+      affinity:
+        nodeAffinity:
+          requiredDuringSchedulingIgnoredDuringExecution:
+            nodeSelectorTerms:
+            - matchExpressions:
+              - key: eks.amazonaws.com/compute-type
+                operator: NotIn
+                values:
+                - fargate
+      dnsConfig:
+        options:
+        - name: ndots
+          value: "2"
       securityContext:
         fsGroup: 1000
         runAsGroup: 1000
@@ -171,21 +205,20 @@ spec:
               containerPort: 7231
             - name: admin
               containerPort: 7232
-          startupProbe:
-            httpGet: { path: /healthz, port: admin }
-            periodSeconds: 1
-            failureThreshold: 60
-          # Slow to give up: the node has no other daemon to turn to.
-          readinessProbe:
-            httpGet: { path: /readyz, port: admin }
-            periodSeconds: 2
-            timeoutSeconds: 2
-            failureThreshold: 10
           livenessProbe:
             httpGet: { path: /healthz, port: admin }
+            failureThreshold: 3
             periodSeconds: 10
             timeoutSeconds: 5
-            failureThreshold: 3
+          readinessProbe:
+            httpGet: { path: /readyz, port: admin }
+            failureThreshold: 10
+            periodSeconds: 2
+            timeoutSeconds: 2
+          startupProbe:
+            httpGet: { path: /healthz, port: admin }
+            failureThreshold: 60
+            periodSeconds: 1
           resources:
             limits:
               memory: 512Mi

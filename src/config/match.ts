@@ -23,9 +23,6 @@ const lookupOf = derived(({ origins }: Config) => ({
 export const firstEntryCovering = (config: Config, pattern: OriginPattern): number =>
   lookupOf(config).all.firstCovering(pattern);
 
-export const matchesPattern = (pattern: OriginPattern, origin: Origin): boolean =>
-  new PatternIndex([pattern]).first(origin) === 0;
-
 export function formatPattern({ scheme, host, wildcard, port }: OriginPattern): string {
   const name = wildcard ? `*${host && `.${host}`}` : bracketed(host);
   const showsPort = port !== undefined && port !== (scheme && DEFAULT_PORT[scheme]);

@@ -31,9 +31,15 @@ test('only listed origins are allowed, and the pod has no token, Service links o
   expect(Object.keys(env).filter((name) => name.startsWith('OTEL_'))).toEqual([]);
 });
 
+test('outside names are tried as written first, and nothing is injected', async () => {
+  const { pod, objects } = await render();
+  expect(pod.dnsConfig).toEqual({ options: [{ name: 'ndots', value: '2' }] });
+  expect(objects.filter(({ kind }) => kind.includes('Admission'))).toEqual([]);
+});
+
 test('the admin port admits only warmline and monitoring', async () => {
   const { NetworkPolicy, Service } = await render();
-  const rules = NetworkPolicy.spec.ingress.filter(({ ports }) => ports.some(({ port }) => port === 7232));
+  const rules = NetworkPolicy.spec.ingress.filter(({ ports }) => ports.some(({ port }) => port === 'admin'));
   expect(rules.flatMap(({ from }) => from)).toEqual([
     { podSelector: { matchLabels: Service.spec.selector } },
     { namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'monitoring' } } },

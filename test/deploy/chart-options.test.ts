@@ -57,6 +57,39 @@ const OPTIONS = {
       configText: expect.not.stringContaining('warmFrom'),
     },
   ],
+  'rollout without surge': [
+    { rollout: { maxUnavailable: '25%' } },
+    {
+      DaemonSet: strategy({ maxSurge: 0, maxUnavailable: '25%' }),
+      configText: expect.not.stringContaining('warmFrom'),
+    },
+  ],
+  'a surge of 0': [
+    { rollout: { maxSurge: 0, maxUnavailable: 2 } },
+    { DaemonSet: strategy({ maxSurge: 0, maxUnavailable: 2 }) },
+  ],
+  'ndots as a number': [
+    { dnsConfig: { options: [{ name: 'ndots', value: 1 }, { name: 'edns0' }] } },
+    { pod: { dnsConfig: { options: [{ name: 'ndots', value: '1' }, { name: 'edns0' }] } } },
+  ],
+  'no dnsConfig': [{ dnsConfig: null }, { pod: expect.not.objectContaining({ dnsConfig: expect.anything() }) }],
+  probes: [
+    { probes: { liveness: { failureThreshold: 6 } } },
+    {
+      container: { livenessProbe: { failureThreshold: 6, periodSeconds: 10 }, startupProbe: { failureThreshold: 60 } },
+    },
+  ],
+  'volumes and envFrom': [
+    {
+      extraVolumes: [{ name: 'roots', configMap: { name: 'roots' } }],
+      extraVolumeMounts: [{ name: 'roots', mountPath: '/etc/roots' }],
+      envFrom: [{ secretRef: { name: 'proxy' } }],
+    },
+    {
+      pod: { volumes: [{}, { name: 'roots' }] },
+      container: { volumeMounts: [{}, { mountPath: '/etc/roots' }], envFrom: [{ secretRef: { name: 'proxy' } }] },
+    },
+  ],
   'host socket': [
     { hostSocket: { enabled: true } },
     {
@@ -71,7 +104,7 @@ const OPTIONS = {
   'memory in G': [{ resources: { limits: { memory: '2G' } } }, heap(762)],
   'no callers': [
     { networkPolicy: { callers: [] } },
-    { NetworkPolicy: { spec: { ingress: [{ ports: [{ port: 7232 }] }] } } },
+    { NetworkPolicy: { spec: { ingress: [{ ports: [{ port: 'admin' }] }] } } },
   ],
   egress: [
     { networkPolicy: { egress: [{ ports: [{ port: 443 }] }] } },
@@ -79,12 +112,12 @@ const OPTIONS = {
       NetworkPolicy: {
         spec: {
           policyTypes: ['Ingress', 'Egress'],
-          egress: [{ ports: [{ port: 53 }, { port: 53 }] }, { ports: [{ port: 7232 }] }, { ports: [{ port: 443 }] }],
+          egress: [{ ports: [{ port: 53 }, { port: 53 }] }, { ports: [{ port: 'admin' }] }, { ports: [{ port: 443 }] }],
         },
       },
     },
   ],
-  'no network policy': [{ networkPolicy: { enabled: false } }, { objects: expect.objectContaining({ length: 4 }) }],
+  'no network policy': [{ networkPolicy: { enabled: false } }, { objects: expect.objectContaining({ length: 5 }) }],
   otlp: [
     {
       otlp: {
@@ -151,6 +184,13 @@ test.each([
   [{ ports: { http: 7231 } }, /must differ/],
   [{ image: { tag: 1.1 } }, /image.tag/],
   [{ rollout: { maxSurge: 0 } }, /maxSurge/],
+  [{ rollout: { maxUnavailable: '0%' } }, /maxUnavailable/],
+  [{ probes: { liveness: { period: 1 } } }, /period/],
+  [{ terminate: { enabled: true } }, /needs terminate.caSecret/],
+  [{ terminate: { enabled: true, caSecret: 'ca' }, ports: { http: 7229 } }, /ports.terminate must differ/],
+  [{ terminate: { enabled: true, caSecret: 'ca' }, config: { ca: { certFile: 'a' } } }, /set only one/],
+  [{ inject: { enabled: true, bundleConfigMap: 'roots' } }, /needs terminate.enabled/],
+  [{ inject: { enabled: true }, terminate: { enabled: true, caSecret: 'ca' } }, /needs inject.bundleConfigMap/],
   [{ hostSocket: { mode: 438 } }, /hostSocket.mode/],
   [{ resources: { limits: { memory: '512m' } } }, /limits.memory/],
   [{ otlp: { headersSecret: { name: 'otlp' } } }, /key/],

@@ -16,7 +16,7 @@ test('kustomize builds them into a restricted namespace, and knows the image to 
   validate(objects);
   const [namespace, ...rest] = objects;
   expect(namespace.metadata.labels['pod-security.kubernetes.io/enforce']).toBe('restricted');
-  expect(rest.map(({ metadata }) => metadata.namespace)).toEqual(Array(5).fill(namespace.metadata.name));
+  expect(rest.map(({ metadata }) => metadata.namespace)).toEqual(Array(6).fill(namespace.metadata.name));
 
   const [{ name }] = parse(read('deploy/kubernetes/kustomization.yaml')).images;
   expect(name).toBe(parse(read(`${CHART}/values.yaml`)).image.repository);

@@ -14,13 +14,22 @@ export const objectsIn = (text) => parseAllDocuments(text).flatMap((document) =>
 /** `values` is an object or a file's text. A file, not --set: only there does Helm read numbers as floats. */
 export const valuesFile = (values) => tempFile(typeof values === 'string' ? values : stringify(values), 'values.yaml');
 
-const template = (values, release) => [HELM, 'template', release, CHART, '-n', 'egress', '-f', valuesFile(values)];
+const template = (values, release, chart = CHART) => [
+  HELM,
+  'template',
+  release,
+  chart,
+  '-n',
+  'egress',
+  '-f',
+  valuesFile(values),
+];
 
 export const tryToRender = (values) => run(template(values, 'warmline'));
 
 /** The chart's objects, as a list and by kind, with the parts that tests look at most. */
-export async function render(values = {}, release = 'warmline') {
-  const objects = objectsIn(await outputOf(template(values, release)));
+export async function render(values = {}, release = 'warmline', chart = CHART) {
+  const objects = objectsIn(await outputOf(template(values, release, chart)));
   const kinds = Object.fromEntries(objects.map((object) => [object.kind, object]));
   const pod = kinds.DaemonSet.spec.template.spec;
   const [container] = pod.containers;

@@ -1,15 +1,28 @@
 import { PodMonitor } from '@kubernetes-models/prometheus-operator/monitoring.coreos.com/v1/PodMonitor';
+import { PrometheusRule } from '@kubernetes-models/prometheus-operator/monitoring.coreos.com/v1/PrometheusRule';
 import { DaemonSet } from 'kubernetes-models/apps/v1/DaemonSet';
 import { Deployment } from 'kubernetes-models/apps/v1/Deployment';
 import { NetworkPolicy } from 'kubernetes-models/networking.k8s.io/v1/NetworkPolicy';
 import { ConfigMap } from 'kubernetes-models/v1/ConfigMap';
 import { Namespace } from 'kubernetes-models/v1/Namespace';
+import { ResourceQuota } from 'kubernetes-models/v1/ResourceQuota';
 import { Service } from 'kubernetes-models/v1/Service';
 import { ServiceAccount } from 'kubernetes-models/v1/ServiceAccount';
 import { outputOf } from '../../interop/support/clients.js';
 import { tempFile } from '../../support/files.js';
 
-const MODELS = { ConfigMap, DaemonSet, Deployment, Namespace, NetworkPolicy, PodMonitor, Service, ServiceAccount };
+const MODELS = {
+  ConfigMap,
+  DaemonSet,
+  Deployment,
+  Namespace,
+  NetworkPolicy,
+  PodMonitor,
+  PrometheusRule,
+  ResourceQuota,
+  Service,
+  ServiceAccount,
+};
 
 /** Throws unless each object fits its Kubernetes schema. */
 export function validate(objects) {

@@ -1,4 +1,5 @@
 {{/* Helm reads every number in a values file as a float and prints large ones as 1e+06, hence `int` throughout. */}}
+{{/* `helm upgrade --reuse-values` from 0.1.0 leaves later values unset, so they are read as `(.Values.a).b`. */}}
 
 {{- define "warmline.name" -}}
 {{- $name := ternary .Release.Name (printf "%s-warmline" .Release.Name) (contains "warmline" .Release.Name) -}}
@@ -10,13 +11,21 @@ app.kubernetes.io/name: warmline
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end }}
 
+{{- define "warmline.host" -}}
+{{ include "warmline.name" . }}.{{ .Release.Namespace }}.svc
+{{- end }}
+
+{{- define "warmline.labels" -}}
+{{ include "warmline.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
 {{- define "warmline.metadata" -}}
 name: {{ include "warmline.name" . }}
 namespace: {{ .Release.Namespace | quote }}
 labels:
-  {{- include "warmline.selector" . | nindent 2 }}
-  app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
-  app.kubernetes.io/managed-by: {{ .Release.Service }}
+  {{- include "warmline.labels" . | nindent 2 }}
 {{- end }}
 
 {{- define "warmline.image" -}}
@@ -31,15 +40,29 @@ labels:
 {{- divf (mulf (regexFind "^[0-9.]+" $limit) $unitBytes .Values.heapPercent) 100 1048576 | int -}}
 {{- end }}
 
+{{/* The listeners that callers use, with spaces between them. */}}
+{{- define "warmline.gateways" -}}
+http grpc{{ if (.Values.terminate).enabled }} terminate{{ end }}
+{{- end }}
+
+{{/* The port of each listener that is on. */}}
+{{- define "warmline.ports" -}}
+{{- $ports := pick .Values.ports "http" "grpc" "admin" -}}
+{{- if (.Values.terminate).enabled }}{{ $_ := set $ports "terminate" (.Values.ports.terminate | default 7229) }}{{ end -}}
+{{- if ne (values $ports | toStrings | uniq | len) (len $ports) -}}
+  {{- fail (printf "ports.%s must differ" (keys $ports | sortAlpha | join ", ports.")) -}}
+{{- end -}}
+{{- toYaml $ports -}}
+{{- end }}
+
 {{- define "warmline.listen" -}}
-{{- if ne (values .Values.ports | toStrings | uniq | len) 3 }}{{ fail "ports.http, ports.grpc and ports.admin must differ" }}{{ end -}}
 {{- $host := ternary "[::]" .Values.listenAddress (eq .Values.listenAddress "::") -}}
 {{- $listen := dict -}}
-{{- range $name, $port := .Values.ports -}}
+{{- range $name, $port := include "warmline.ports" . | fromYaml -}}
   {{- $_ := set $listen $name (printf "%s:%d" $host (int $port)) -}}
 {{- end -}}
 {{- if .Values.hostSocket.enabled -}}
-  {{- range list "http" "grpc" -}}
+  {{- range include "warmline.gateways" . | splitList " " -}}
     {{- $_ := set $listen . (list (get $listen .) (printf "unix:/run/warmline/%s.sock" .)) -}}
   {{- end -}}
   {{- $_ := set $listen "socketMode" .Values.hostSocket.mode -}}
@@ -47,34 +70,46 @@ labels:
 {{- toYaml $listen -}}
 {{- end }}
 
-{{- define "warmline.env" -}}
-- name: NODE_OPTIONS
-  value: --max-old-space-size={{ include "warmline.heapMiB" . }}
-{{- range $name, $field := dict "NODE_NAME" "spec.nodeName" "HOST_IP" "status.hostIP" "POD_NAME" "metadata.name" "POD_NAMESPACE" "metadata.namespace" }}
-- name: {{ $name }}
-  valueFrom:
-    fieldRef:
-      fieldPath: {{ $field }}
+{{/* With a surge, the new pod starts beside the old. A daemon will not replace a live socket, so hostSocket has none. */}}
+{{- define "warmline.rollingUpdate" -}}
+{{- $rollout := .Values.rollout -}}
+{{- if not (or $rollout.maxSurge $rollout.maxUnavailable) -}}
+  {{- fail "rollout.maxSurge is 0, so set rollout.maxUnavailable to the number of nodes to replace at once" -}}
+{{- end -}}
+{{- if or $rollout.maxUnavailable .Values.hostSocket.enabled -}}
+maxSurge: 0
+maxUnavailable: {{ toJson ($rollout.maxUnavailable | default $rollout.maxSurge) }}
+{{- else -}}
+maxSurge: {{ toJson $rollout.maxSurge }}
+maxUnavailable: 0
+{{- end -}}
 {{- end }}
-{{- if .Values.otlp.endpoint }}
-- name: OTEL_EXPORTER_OTLP_ENDPOINT
-  value: {{ .Values.otlp.endpoint | quote }}
-- name: OTEL_EXPORTER_OTLP_PROTOCOL
-  value: {{ .Values.otlp.protocol }}
-- name: OTEL_TRACES_SAMPLER
-  value: parentbased_traceidratio
-- name: OTEL_TRACES_SAMPLER_ARG
-  value: {{ .Values.otlp.sampleRatio | toJson | quote }}
-- name: OTEL_RESOURCE_ATTRIBUTES
-  value: k8s.node.name=$(NODE_NAME),k8s.namespace.name=$(POD_NAMESPACE),k8s.pod.name=$(POD_NAME)
-{{- with .Values.otlp.headersSecret }}
-- name: OTEL_EXPORTER_OTLP_HEADERS
-  valueFrom:
-    secretKeyRef:
-      {{- toYaml . | nindent 6 }}
+
+{{/* Fargate runs no DaemonSet, and a pod pending there would stall a rollout. Terms are alternatives, so each gets the rule. */}}
+{{- define "warmline.affinity" -}}
+{{- $notFargate := dict "key" "eks.amazonaws.com/compute-type" "operator" "NotIn" "values" (list "fargate") -}}
+{{- $affinity := .Values.affinity | default dict | deepCopy -}}
+{{- $node := $affinity.nodeAffinity | default dict -}}
+{{- $terms := ($node.requiredDuringSchedulingIgnoredDuringExecution).nodeSelectorTerms | default (list dict) -}}
+{{- range $terms -}}
+  {{- $_ := set . "matchExpressions" (append (.matchExpressions | default list) $notFargate | uniq) -}}
+{{- end -}}
+{{- $_ := set $node "requiredDuringSchedulingIgnoredDuringExecution" (dict "nodeSelectorTerms" $terms) -}}
+{{- toYaml (set $affinity "nodeAffinity" $node) -}}
 {{- end }}
+
+{{/* Kubernetes wants an option's value as text, and `value: 2` is easily written. */}}
+{{- define "warmline.dnsConfig" -}}
+{{- $dnsConfig := deepCopy . -}}
+{{- range $dnsConfig.options -}}
+  {{- if hasKey . "value" }}{{ $_ := set . "value" (toString .value) }}{{ end -}}
+{{- end -}}
+{{- toYaml $dnsConfig -}}
 {{- end }}
-{{- with .Values.extraEnv }}
-{{ toYaml . }}
-{{- end }}
+
+{{/* The timings that `probes` is laid over. Readiness is slow to give up: the node has no other daemon to turn to. */}}
+{{- define "warmline.probes" -}}
+startup: { periodSeconds: 1, failureThreshold: 60 }
+readiness: { periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 10 }
+liveness: { periodSeconds: 10, timeoutSeconds: 5, failureThreshold: 3 }
 {{- end }}

@@ -1,4 +1,6 @@
 {{- $socket := .Values.hostSocket -}}
+{{- $caSecret := and (.Values.terminate).enabled .Values.terminate.caSecret -}}
+{{- $probes := mergeOverwrite (include "warmline.probes" . | fromYaml) (.Values.probes | default dict) -}}
 apiVersion: apps/v1
 kind: DaemonSet
 metadata:
@@ -11,14 +13,7 @@ spec:
   updateStrategy:
     type: RollingUpdate
     rollingUpdate:
-      {{- if $socket.enabled }}
-      # A daemon will not replace a live socket, so the old pod has to go first.
-      maxSurge: 0
-      maxUnavailable: {{ toJson .Values.rollout.maxSurge }}
-      {{- else }}
-      maxSurge: {{ toJson .Values.rollout.maxSurge }}
-      maxUnavailable: 0
-      {{- end }}
+      {{- include "warmline.rollingUpdate" . | nindent 6 }}
   template:
     metadata:
       labels:
@@ -37,10 +32,16 @@ spec:
       enableServiceLinks: false
       # The delay, the grace, and time to flush telemetry.
       terminationGracePeriodSeconds: {{ add .Values.shutdown.delaySeconds .Values.shutdown.graceSeconds 10 }}
-      {{- range $key := list "priorityClassName" "imagePullSecrets" "nodeSelector" "affinity" "tolerations" }}
+      {{- range $key := list "priorityClassName" "imagePullSecrets" "nodeSelector" "tolerations" }}
       {{- with get $.Values $key }}
       {{- dict $key . | toYaml | nindent 6 }}
       {{- end }}
+      {{- end }}
+      affinity:
+        {{- include "warmline.affinity" . | nindent 8 }}
+      {{- with .Values.dnsConfig }}
+      dnsConfig:
+        {{- include "warmline.dnsConfig" . | nindent 8 }}
       {{- end }}
       securityContext:
         {{- toYaml .Values.podSecurityContext | nindent 8 }}
@@ -71,26 +72,21 @@ spec:
           args: [serve, --config, /etc/warmline/warmline.yaml]
           env:
             {{- include "warmline.env" . | nindent 12 }}
+          {{- with .Values.envFrom }}
+          envFrom:
+            {{- toYaml . | nindent 12 }}
+          {{- end }}
           ports:
-            {{- range list "http" "grpc" "admin" }}
+            {{- $ports := include "warmline.ports" . | fromYaml }}
+            {{- range append (include "warmline.gateways" . | splitList " ") "admin" }}
             - name: {{ . }}
-              containerPort: {{ get $.Values.ports . | int }}
+              containerPort: {{ get $ports . | int }}
             {{- end }}
-          startupProbe:
-            httpGet: { path: /healthz, port: admin }
-            periodSeconds: 1
-            failureThreshold: 60
-          # Slow to give up: the node has no other daemon to turn to.
-          readinessProbe:
-            httpGet: { path: /readyz, port: admin }
-            periodSeconds: 2
-            timeoutSeconds: 2
-            failureThreshold: 10
-          livenessProbe:
-            httpGet: { path: /healthz, port: admin }
-            periodSeconds: 10
-            timeoutSeconds: 5
-            failureThreshold: 3
+          {{- range $probe, $path := dict "startup" "/healthz" "readiness" "/readyz" "liveness" "/healthz" }}
+          {{ $probe }}Probe:
+            httpGet: { path: {{ $path }}, port: admin }
+            {{- get $probes $probe | toYaml | nindent 12 }}
+          {{- end }}
           resources:
             {{- toYaml .Values.resources | nindent 12 }}
           securityContext:
@@ -109,6 +105,14 @@ spec:
             - name: sockets
               mountPath: /run/warmline
             {{- end }}
+            {{- if $caSecret }}
+            - name: ca
+              mountPath: /etc/warmline-ca
+              readOnly: true
+            {{- end }}
+            {{- with .Values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
       volumes:
         - name: config
           configMap:
@@ -124,4 +128,13 @@ spec:
           hostPath:
             path: {{ $socket.directory | quote }}
             type: DirectoryOrCreate
+        {{- end }}
+        {{- with $caSecret }}
+        - name: ca
+          secret:
+            secretName: {{ . | quote }}
+            defaultMode: 288
+        {{- end }}
+        {{- with .Values.extraVolumes }}
+        {{- toYaml . | nindent 8 }}
         {{- end }}

@@ -8,17 +8,19 @@ spec:
     matchLabels:
       {{- include "warmline.selector" . | nindent 6 }}
   policyTypes: [Ingress{{ if .Values.networkPolicy.egress }}, Egress{{ end }}]
+  # By name, so that old and new pods are both admitted while a change of ports rolls out.
   ingress:
     {{- /* A rule with an empty `from` would admit everyone. */}}
     {{- with .Values.networkPolicy.callers }}
     - ports:
-        - port: {{ int $.Values.ports.http }}
-        - port: {{ int $.Values.ports.grpc }}
+        {{- range include "warmline.gateways" $ | splitList " " }}
+        - port: {{ . }}
+        {{- end }}
       from:
         {{- toYaml . | nindent 8 }}
     {{- end }}
     - ports:
-        - port: {{ int .Values.ports.admin }}
+        - port: admin
       from:
         - podSelector:
             matchLabels:
@@ -32,7 +34,7 @@ spec:
         - { port: 53, protocol: UDP }
         - { port: 53, protocol: TCP }
     - ports:
-        - port: {{ int $.Values.ports.admin }}
+        - port: admin
       to:
         - podSelector:
             matchLabels:

@@ -8,8 +8,9 @@ spec:
   selector:
     {{- include "warmline.selector" . | nindent 4 }}
   ports:
-    {{- range list "http" "grpc" "admin" }}
+    {{- $ports := include "warmline.ports" . | fromYaml }}
+    {{- range append (include "warmline.gateways" . | splitList " ") "admin" }}
     - name: {{ . }}
-      port: {{ get $.Values.ports . | int }}
+      port: {{ get $ports . | int }}
       targetPort: {{ . }}
     {{- end }}

@@ -7,7 +7,7 @@ export type Asked = Pick<OriginPattern, 'scheme' | 'host' | 'port'>;
 type Positions = Map<string, number>;
 
 /** `::ffff:a00:1` reaches 10.0.0.1, so a rule for one must hold for the other. */
-function unmapped(host: string): string {
+export function unmapped(host: string): string {
   const match = host.startsWith('::ffff:') && /^::ffff:([0-9a-f]+):([0-9a-f]+)$/.exec(host);
   if (!match) return host;
   const halves = match.slice(1).map((half) => Number.parseInt(half, 16));

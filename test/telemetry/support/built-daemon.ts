@@ -51,7 +51,7 @@ export async function startBuiltDaemon(env = {}, config = {}) {
   const dir = tempDir();
   const sockets = Object.fromEntries(['http', 'grpc', 'admin'].map((name) => [name, join(dir, name)]));
   const listen = Object.fromEntries(Object.entries(sockets).map(([name, path]) => [name, `unix:${path}`]));
-  const file = tempFile(JSON.stringify({ ...config, listen }), 'warmline.yaml');
+  const file = tempFile(JSON.stringify({ ...config, listen: { ...listen, ...config.listen } }), 'warmline.yaml');
   const { child, output, exited } = runNode([built('cli/main.js'), 'serve', '--config', file], env);
   const admin = (path) => httpRequest(sockets.admin, path);
   await until(async () => {

@@ -6,7 +6,19 @@ import { run } from './measure.mjs';
 import { chart, table } from './report.mjs';
 import { Stage } from './stage.mjs';
 
-const SCENARIOS = ['warmth', 'sparse', 'rare', 'beside', 'cpu', 'terminate', 'latency', 'bulk', 'scale', 'start'];
+const SCENARIOS = [
+  'warmth',
+  'sparse',
+  'rare',
+  'beside',
+  'cpu',
+  'terminate',
+  'latency',
+  'bulk',
+  'memory',
+  'scale',
+  'start',
+];
 const TOOLS = 'nginx haproxy wrk h2load curl taskset chrt';
 
 function quit(message) {

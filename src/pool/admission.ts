@@ -15,8 +15,7 @@ const limitReached = (detail: string): Failure => new Failure('connection_limit_
 /**
  * Decides what each waiter gets. It is the first of these that can be had:
  *
- * 1. A ready connection, which is validated first if it has been quiet. Of those never used, it gets the oldest, which
- *    the server is the most likely to have accepted.
+ * 1. A ready connection, which is validated first if it has been quiet.
  * 2. A place on a dial or validation that is under way and has room.
  * 3. A dial of its own. At a limit, the longest-idle connection or a spare dial makes room.
  * 4. A place in the queue, where callers take turns. A full queue sheds the newest waiter of the longest backlog.
@@ -218,17 +217,9 @@ export class Admission<C extends PoolConnection> {
     for (let node = newestFirst ? lane.ready.last : lane.ready.first; node; ) {
       const pooled = node.value;
       node = newestFirst ? node.previous : node.next;
-      if (!this.#canServe(pooled, waiter) || (mustShare && pooled.leases === 0)) continue;
-      return newestFirst && pooled.usage === 'unused' ? this.#oldestUnused(pooled, waiter) : pooled;
+      if (this.#canServe(pooled, waiter) && !(mustShare && pooled.leases === 0)) return pooled;
     }
     return undefined;
-  }
-
-  #oldestUnused(newest: PooledConnection<C>, waiter: Waiter<C> | undefined): PooledConnection<C> {
-    for (const pooled of newest.lane.connections) {
-      if (pooled.usage === 'unused' && pooled.inReady.linked && this.#canServe(pooled, waiter)) return pooled;
-    }
-    return newest;
   }
 
   #canServe(pooled: PooledConnection<C>, waiter: Waiter<C> | undefined): boolean {

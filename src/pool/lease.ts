@@ -66,7 +66,7 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     if (pooled.served >= lane.origin.policy.maxRequests) connections.retire(pooled, 'max_requests');
     connections.index(pooled);
     work.topUpIfShort(lane);
-    if (lane.ready.size === 0 && lane.spec.warmed) work.maintainBy(lane, pooled.longLeaseAt);
+    if (lane.ready.size === 0 || !pooled.isAnswered) work.maintainBy(lane, pooled.longLeaseAt);
   }
 
   release(outcome: LeaseOutcome): void {
@@ -92,6 +92,7 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     const now = this.state.host.clock.now();
     this.#stage = 'reported';
     history.keepAlive.noteResponse(isFirst, keepsAlive);
+    if (!this.pooled.isAnswered) this.state.connections.countAnswer(this.pooled);
     history.noteAnswerTime(now - at);
     if (this.#isRetry) timeouts.drops.noteRetryAnswered(now - RETRY_MS, now);
     timeouts.noteAlive(usage, quietMs, now);
@@ -149,7 +150,9 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     work.topUpIfShort(lane);
     if (pooled.leases > 0) return;
     const provenAt = lane.origin.history.keepAlive.verdict === 'keeps' ? Infinity : now + lane.hangUpMs;
-    work.maintainBy(lane, Math.min(pooled.replaceAt(now), pooled.validateAt, provenAt));
+    // A first response this late may have waited for a worker, and other requests may be waiting for this one's.
+    const mayBlock = this.#before.isFirst && lane.leased > 0 && now >= pooled.longLeaseAt;
+    work.maintainBy(lane, mayBlock ? now : Math.min(pooled.replaceAt(now), pooled.validateAt, provenAt));
   }
 
   #noteAbandoned(): void {

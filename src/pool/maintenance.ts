@@ -14,8 +14,9 @@ const LINGER_MS = 2000;
  * Does what time requires of a lane, in this order:
  *
  * 1. It retires the connections that have expired, and notes what their age shows.
- * 2. It validates those that the floor needs, and has the Warmer dial what the floor lacks.
- * 3. It removes a lane that is empty, has no floor and expects no call.
+ * 2. It closes an idle connection that may be holding the worker that a request waits for.
+ * 3. It validates those that the floor needs, and has the Warmer dial what the floor lacks.
+ * 4. It removes a lane that is empty, has no floor and expects no call.
  */
 export class Maintenance<C extends PoolConnection> {
   #warmer: Warmer<C> | undefined;
@@ -37,6 +38,7 @@ export class Maintenance<C extends PoolConnection> {
     let next = Infinity;
     for (const pooled of lane.connections) next = Math.min(next, this.#noteAge(pooled));
     for (const pooled of lane.connections) next = Math.min(next, this.#expire(pooled));
+    if (lane.leased > 0) this.#freeWorker(lane);
     const floor = lane.floor(now);
     const isWanted = floor.open + floor.ready > 0;
     connections.setAskedFloor(lane, Math.max(floor.asked.open, floor.asked.ready));
@@ -49,6 +51,19 @@ export class Maintenance<C extends PoolConnection> {
       }
     }
     work.maintainNextAt(lane, Math.max(Math.min(next, floor.changesAt), now + 1));
+  }
+
+  /**
+   * A server that spends a worker on each connection accepts no more while its workers wait on idle ones. Once one is
+   * closed, there are fewer than the origin has served at once, so a request that is merely slow costs no second one.
+   */
+  #freeWorker({ origin, connections }: Lane<C>): void {
+    const { now } = this.state;
+    if (origin.answered < origin.history.mostServedAtOnce) return;
+    const isStuck = (pooled: PooledConnection<C>): boolean =>
+      pooled.leases > 0 && !pooled.isAnswered && !pooled.isHandedOver && now >= pooled.longLeaseAt;
+    const idle = [...connections].some(isStuck) && origin.idle.toArray().find(({ isAnswered }) => isAnswered);
+    if (idle) this.state.connections.close(idle, 'capacity');
   }
 
   #listedUntil({ origin, spec, activeAt }: Lane<C>): number {

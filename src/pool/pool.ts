@@ -215,7 +215,7 @@ export class Pool<C extends PoolConnection> {
     if (!origin.target.dialsRaw || ready.size > 0) return undefined;
     const { now } = this.#state;
     const spares = origin.lanes.get(MAIN_LANE.key)?.ready.toArray();
-    return spares?.find((pooled) => pooled.usage === 'unused' && now < pooled.retiresAt(now));
+    return spares?.findLast((pooled) => pooled.usage === 'unused' && now < pooled.retiresAt(now));
   }
 
   #run(change: () => void): void {

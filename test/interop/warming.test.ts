@@ -1,7 +1,9 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { httpRequest } from '../support/client.js';
 import { startDaemonFor } from '../support/daemon.js';
 import { sleep } from '../support/wait.js';
+import { PYTHON } from './support/clients.js';
+import { freePort, startServer } from './support/server.mjs';
 import { connectionsIn, startHttpbin, startNginx } from './support/servers.js';
 
 test("gunicorn's sync workers still answer direct clients after a burst through the daemon", async () => {
@@ -13,6 +15,27 @@ test("gunicorn's sync workers still answer direct clients after a burst through 
   expect(await daemon.pool(httpbin.url)).toMatchObject({ open: 0, warming: { reason: 'closes_connections' } });
   const direct = await httpRequest(httpbin.port, '/get', { signal: AbortSignal.timeout(10_000) });
   expect([direct.status, (await daemon.send(`${httpbin.url}/get`)).status]).toEqual([200, 200]);
+});
+
+test("a burst is served whole by Python's own server, which keeps its one connection open", async () => {
+  const port = await freePort();
+  const script = `import http.server as h
+h.SimpleHTTPRequestHandler.protocol_version = "HTTP/1.1"
+server = h.HTTPServer(("127.0.0.1", ${port}), h.SimpleHTTPRequestHandler)
+print("ready")
+server.serve_forever()`;
+  const server = await startServer({
+    prepare: () => ({ command: [PYTHON, '-uc', script] }),
+    isReady: ({ output }) => output.includes('ready'),
+  });
+  onTestFinished(server.stop);
+  const url = `http://127.0.0.1:${port}`;
+  const daemon = await startDaemonFor({ url }, { timeouts: { response: '20s' } });
+  for (let round = 0; round < 2; round++) {
+    const burst = await Promise.all(Array.from({ length: 4 }, () => daemon.send(url)));
+    expect(burst.map(({ status }) => status)).toEqual(Array(4).fill(200));
+    await sleep(500);
+  }
 });
 
 test.each([

@@ -63,6 +63,19 @@ describe('doing no harm', () => {
     expect(rig.status('x')).toMatchObject({ tunnelSpares: spares, ...counts });
   });
 
+  test('a request that has no answer on a new connection costs one idle one, which may hold its worker', () => {
+    const { rig, target } = start({ keepWarmFor: 0 });
+    const [first, second, stuck] = rig.hold(target, 3);
+    first.release();
+    second.release();
+    rig.advance(3000);
+    expect([first, second, stuck].map(({ connection }) => connection.closed)).toEqual([
+      'capacity',
+      undefined,
+      undefined,
+    ]);
+  });
+
   test('connections that were never used are leased oldest first', () => {
     const { rig, target } = start();
     rig.pool.warm(target, MAIN_LANE, 3, () => {});

@@ -64,8 +64,10 @@ export class OpenConnections<C extends PoolConnection> {
   index(pooled: PooledConnection<C>): void {
     const { lane } = pooled;
     const isReady = pooled.room > 0 && (!pooled.validation || pooled.connection.shared);
-    if (isReady) lane.ready.append(pooled.inReady);
-    else lane.ready.remove(pooled.inReady);
+    if (!isReady) lane.ready.remove(pooled.inReady);
+    // A server may not have accepted a new connection yet, so those are leased last, and the oldest of them first.
+    else if (pooled.isUntried && lane.origin.policy.order === 'lifo') lane.ready.prepend(pooled.inReady);
+    else lane.ready.append(pooled.inReady);
     const isIdle = pooled.leases === 0 && !pooled.isClosed && !pooled.validation;
     if (isIdle === pooled.inOriginIdle.linked) return;
     if (isIdle) {
@@ -100,6 +102,12 @@ export class OpenConnections<C extends PoolConnection> {
     this.holdings.add(lane.origin, caller, -1);
     if (--pooled.leases === 0 && !pooled.isClosed) lane.leased--;
     this.work.markForService(lane.origin);
+  }
+
+  countAnswer(pooled: PooledConnection<C>): void {
+    if (pooled.isAnswered || pooled.isClosed) return;
+    pooled.isAnswered = true;
+    pooled.lane.origin.history.noteServedAtOnce(++pooled.lane.origin.answered);
   }
 
   beginTrial(pooled: PooledConnection<C>, until: number): void {
@@ -141,6 +149,7 @@ export class OpenConnections<C extends PoolConnection> {
     pooled.state = { kind: 'closed', reason };
     lane.connections.delete(pooled);
     if (pooled.leases > 0) lane.leased--;
+    if (pooled.isAnswered) origin.answered--;
     origin.closed[reason] = (origin.closed[reason] ?? 0) + 1;
     if (state.kind !== 'draining') this.slots.releaseFromOrigin(origin);
     this.slots.releaseFromTotal();

@@ -28,6 +28,8 @@ export class OriginHistory {
   dialMs = 0;
   /** About the longest that a recent response took to begin. */
   slowAnswerMs = 0;
+  /** The most connections that it has been seen to serve at once. */
+  mostServedAtOnce = 0;
   #unansweredCloses = 0;
   #tunnels: LaneHistory | undefined;
 
@@ -50,6 +52,10 @@ export class OriginHistory {
 
   noteDial(ms: number): void {
     this.dialMs = this.dialMs === 0 ? ms : 0.75 * this.dialMs + 0.25 * ms;
+  }
+
+  noteServedAtOnce(connections: number): void {
+    this.mostServedAtOnce = Math.max(this.mostServedAtOnce, connections);
   }
 
   noteAnswerTime(ms: number): void {

@@ -45,6 +45,7 @@ export class PooledConnection<C extends PoolConnection> {
   state: ConnectionState = ACTIVE;
   leases = 0;
   served = 0;
+  isAnswered = false;
   readonly inReady = new ListNode<PooledConnection<C>>(this);
   readonly inOriginIdle = new ListNode<PooledConnection<C>>(this);
   readonly inPoolIdle = new ListNode<PooledConnection<C>>(this);
@@ -87,6 +88,10 @@ export class PooledConnection<C extends PoolConnection> {
 
   get isActive(): boolean {
     return this.state === ACTIVE;
+  }
+
+  get isUntried(): boolean {
+    return this.usage === 'unused' && this.#validationsSinceUse === 0;
   }
 
   get isClosed(): boolean {

@@ -34,6 +34,8 @@ export class OriginPool<C extends PoolConnection> {
   readonly idle = new LinkedList<PooledConnection<C>>();
   readonly closed: Partial<Record<CloseReason, number>> = {};
   leases = 0;
+  /** Open connections that have had a response, and so have surely been accepted. */
+  answered = 0;
   tunnelsOpened = 0;
   requests = 0;
   warmRequests = 0;
@@ -72,7 +74,7 @@ export class OriginPool<C extends PoolConnection> {
 export class Lane<C extends PoolConnection> extends Scheduled {
   // Owned by OpenConnections.
   readonly connections = new Set<PooledConnection<C>>();
-  /** Connections that can take a lease. The one freed last comes last. */
+  /** Connections that can take a lease. The one to lease next comes last, unless the order is `fifo`. */
   readonly ready = new LinkedList<PooledConnection<C>>();
   leased = 0;
   /** How many connections the operator asked for, and how many idle ones are kept from eviction for that. */

@@ -116,10 +116,7 @@ export class Handover {
 
   #targetFor(name: string, lane: LaneSpec) {
     const origin = parseOrigin(name);
-    const target = origin instanceof Failure ? origin : this.exchange.locate(origin);
-    return target instanceof Failure || target.warmth === 'forbidden' ? undefined : target;
+    const target = origin instanceof Failure ? origin : this.exchange.targetFor(origin, lane);
+    return target instanceof Failure ? undefined : target;
   }
 }
-
-export const warmFrom = (adminUrl: string, exchange: Exchange, log: Log) =>
-  new Handover(exchange, log).warmFrom(adminUrl);

@@ -4,7 +4,6 @@ import type { BufferBudget } from '../model/buffer-budget.js';
 import type { Caller } from '../model/caller.js';
 import type { Observer } from '../model/events.js';
 import { Failure } from '../model/failure.js';
-import { withoutFields } from '../model/fields.js';
 import type { Log } from '../model/log.js';
 import { type Origin, parseOrigin } from '../model/origin.js';
 import type { PoolsStatus } from '../model/pool-status.js';
@@ -12,7 +11,6 @@ import type { Request } from '../model/request.js';
 import {
   type AdmittedTunnel,
   type Judged,
-  refuse,
   type Step,
   type TunnelRequest,
   type Upstream,
@@ -29,13 +27,12 @@ import { Tokens } from './access/tokens.js';
 import { LaneChooser } from './attempt/lanes.js';
 import { Call, type CallHost } from './call.js';
 import { callersStatus } from './callers-status.js';
-import { optionsFault } from './check-options.js';
 import { Jars } from './cookies/jars.js';
+import { dispatchStep } from './dispatch.js';
 import { Http1Origins } from './http1-origins.js';
 import type { ChainParts, OriginChain } from './origin-chain.js';
 import { OriginChains } from './origin-chains.js';
 import { Protections } from './protection/protections.js';
-import { followRedirects } from './redirects.js';
 
 export interface ExchangeParts {
   readonly clock: Clock;
@@ -51,13 +48,6 @@ interface Generation {
   readonly chains: OriginChains;
   readonly tokens: Tokens;
 }
-
-/** A `Host` that was written for the clear-text origin may name its port. */
-const movedTo = (origin: Origin, request: Request): Request => ({
-  ...request,
-  origin,
-  fields: withoutFields(request.fields, (name) => name === 'host'),
-});
 
 /** Takes requests from the gateways to their origins. */
 export class Exchange implements Upstream {
@@ -102,7 +92,7 @@ export class Exchange implements Upstream {
     };
     this.#callHost = {
       observer,
-      dispatch: this.#dispatch,
+      dispatch: dispatchStep(clock, () => this.#current),
       identify: (token, caller) => this.identify(token, caller),
       noteFailure: (origin, failure) => this.pool.noteFailure(currentChain(origin), failure),
     };
@@ -160,14 +150,14 @@ export class Exchange implements Upstream {
     for (const origin of this.#current.chains.pinned.values()) this.pool.pin(this.locate(origin));
   }
 
-  /** Throws where a valid configuration cannot work in this process. */
-  checkReload(config: Config): void {
-    this.#current.tokens.checkReload(config.access);
+  /** Gets what a new configuration needs from outside, and rejects where that is not to be had. It changes nothing. */
+  prepareReload(config: Config): Promise<void> {
+    return this.#current.tokens.prepareReload(config.access);
   }
 
-  /** It throws as `checkReload` does, before it has changed anything. */
+  /** Throws, before it has changed anything, where a configuration cannot work in this process. */
   reconfigure(config: Config): void {
-    this.checkReload(config);
+    this.#current.tokens.checkReload(config.access);
     this.#current = this.#build(config, this.#current.tokens);
     this.#access.version++;
     const { chains } = this.#current;
@@ -194,24 +184,4 @@ export class Exchange implements Upstream {
       this.#current.chains.exactly(request.origin).refusalOf(request, caller),
     );
   }
-
-  readonly #dispatch: Step = (asked, handler) => {
-    const { config, chains } = this.#current;
-    const fault = optionsFault(asked, config);
-    if (fault) return refuse(handler, fault);
-    const isTunnel = asked.method === 'CONNECT';
-    const chain = isTunnel ? chains.forTunnel(asked.origin) : chains.locate(asked.origin);
-    const request = chain.name === asked.origin.text ? asked : movedTo(chain.origin, asked);
-    const { options, state } = request;
-    const { total } = chain.settings.timeouts;
-    const totalMs = options.totalTimeoutMs ?? total;
-    const deadline = totalMs === Infinity ? Infinity : this.parts.clock.now() + totalMs;
-    state.deadlineIsCallers = totalMs < total || state.deadline < deadline;
-    state.deadline = Math.min(state.deadline, deadline);
-    if (isTunnel) return chain.send(request, handler);
-    const max = options.redirects ?? chain.settings.redirects.max;
-    if (max === 0) return chain.send(request, handler);
-    const lax = options.laxRedirects ?? chain.settings.redirects.lax;
-    return followRedirects(request, handler, { max, lax }, (origin) => this.locate(origin));
-  };
 }

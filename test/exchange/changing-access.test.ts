@@ -11,7 +11,7 @@ import { until } from '../support/wait.js';
 import { BATCH, DENIED, SHOP, tokens } from './callers.js';
 
 /** Each has the origin hold the first request, and answers it in a way that leaves one of shop's waiting. */
-const WAITS = {
+const waits = () => ({
   'a connection': { settings: { pool: { maxConnections: 1 } }, isSecond: true, answer: [200] },
   'the rate limit': {
     settings: { rateLimit: { requests: 1, per: '1h' }, timeouts: { lease: 'off' } },
@@ -24,16 +24,17 @@ const WAITS = {
     settings: { auth: { digest: { username: 'u', passwordFile: tempFile('p') } } },
     answer: [401, { 'www-authenticate': 'Digest realm="r", nonce="n"' }],
   },
-};
+});
+const WAITS = ['a connection', 'the rate limit', 'a retry', 'a redirect', 'a challenge'];
 
 describe.each(GATEWAYS)('through %s', (_, send) => {
-  describe.each(Object.keys(WAITS))('a request that waits for %s', (wait) => {
+  describe.each(WAITS)('a request that waits for %s', (wait) => {
     test.each([
       ['its caller is struck off', ['batch'], tokens, DENIED.error],
       ['its token is withdrawn', ['*'], () => tokens().slice(0, 1), DENIED.error],
       ['it is still allowed', ['shop'], tokens, undefined],
     ])('is judged anew after a reload in which %s', async (_, callers, tokensAfter, error) => {
-      const { settings, isSecond, answer } = WAITS[wait];
+      const { settings, isSecond, answer } = waits()[wait];
       const held = [];
       const origin = await startOrigin((_request, response) => held.push(response) > 1 && response.end());
       const daemon = await startDaemon({ origins: [{ match: origin.url, ...settings }], access: { tokens: tokens() } });

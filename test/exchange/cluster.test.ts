@@ -79,3 +79,17 @@ test.each([
   expect(await daemon.daemon.reload()).toContain(cause);
   expect((await daemon.send(origin.url, { headers: { one: 'more' } })).status).toBe(200);
 });
+
+test('a reload is refused while the API server gives no keys, and takes effect with them', async () => {
+  const { addKey, kubernetes } = await mockCluster();
+  const token = await (await addKey('first'))();
+  const origin = await startOrigin();
+  const daemon = await startDaemon();
+  daemon.rewrite({ access: { kubernetes: { ...kubernetes, tokenFile: tempFile('not-its-own') } } });
+  expect(await daemon.daemon.reload()).toMatch(/keys cannot be fetched.*401/);
+  expect((await daemon.send(origin.url)).status).toBe(200);
+  daemon.rewrite({ access: { kubernetes } });
+  expect(await daemon.daemon.reload()).toBeUndefined();
+  expect((await daemon.send(origin.url)).status).toBe(407);
+  expect((await daemon.send(origin.url, { headers: { 'warmline-token': token } })).status).toBe(200);
+});

@@ -1,17 +1,16 @@
 import { constants } from 'node:http2';
 import { describe, expect, test } from 'vitest';
 import { Http1Origins } from '../../src/exchange/http1-origins.js';
-import { Resends } from '../../src/exchange/retry/resends.js';
+import { RefusalHistory, Resends } from '../../src/exchange/retry/resends.js';
 import { makeCertificate } from '../support/certificates.js';
 import { startDaemonFor } from '../support/daemon.js';
 import { GATEWAYS } from '../support/gateways.js';
 import { startOrigin } from '../support/origin.js';
 import { until } from '../support/wait.js';
 
-const tls = makeCertificate();
-
 /** An origin of both protocols, which resets the HTTP/2 streams for which `codeFor` gives a code. */
 async function setUp(codeFor, settings = {}, config = {}) {
+  const tls = makeCertificate();
   const origin = await startOrigin(
     (request, response) => {
       const code = request.stream && codeFor(request);
@@ -105,13 +104,25 @@ test.each([
   ['answers others', Infinity, 1, 60_000],
   ['answers others', 3_600_000, 1, 60_000],
 ])('resends to an origin that %s, with the deadline %d, come to an end', (_, deadline, answersEach, endsAt) => {
-  const resends = new Resends(0, 0);
+  const history = new RefusalHistory();
+  const resends = new Resends(history, deadline, 0);
   let [now, tries] = [0, 0];
   for (let delayMs = 0; delayMs !== undefined; tries++) {
     now += delayMs;
-    delayMs = resends.delayMs({ now, deadline, answers: tries * answersEach, isGoaway: false, random: 1 });
+    if (answersEach) history.noteAnswer();
+    delayMs = resends.delayMs(now, false, 1);
   }
   expect(endsAt - now).toBeGreaterThan(0);
   expect(endsAt - now).toBeLessThanOrEqual(250);
   expect(tries).toBeLessThan(endsAt / 250 + 8);
+});
+
+test('once an origin has only refused for a while, new requests fail at once, until it answers or is left alone', () => {
+  const history = new RefusalHistory();
+  const firstDelayAt = (now, isGoaway = false) => new Resends(history, Infinity, now).delayMs(now, isGoaway, 0);
+  expect([0, 4000, 5000, 9000].map((now) => firstDelayAt(now))).toEqual([0, 0, undefined, undefined]);
+  expect(firstDelayAt(9000, true)).toBe(0);
+  expect([15_000, 19_000, 21_000].map((now) => firstDelayAt(now))).toEqual([0, 0, undefined]);
+  history.noteAnswer();
+  expect(firstDelayAt(21_000)).toBe(0);
 });

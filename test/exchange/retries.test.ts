@@ -8,7 +8,7 @@ import { startDaemon, startDaemonFor } from '../support/daemon.js';
 import { GATEWAYS } from '../support/gateways.js';
 import { startOrigin } from '../support/origin.js';
 import { spawnDaemon } from '../support/program.js';
-import { until } from '../support/wait.js';
+import { sleep, until } from '../support/wait.js';
 
 /** Drops each connection's second request unanswered, as a close that crosses it would. */
 const crossing = (lastWords = '') =>
@@ -68,8 +68,9 @@ describe.each(GATEWAYS)('through %s', (_, send) => {
       if (forgotten.includes(request.socket)) request.socket.resetAndDestroy();
       else if (held.push(response) >= 4) for (const each of held) each.end();
     });
-    const daemon = await startDaemonFor(origin, { pool: { keepWarmFor: 'off' } });
+    const daemon = await startDaemonFor(origin, { pool: { keepWarmFor: 'off', validateAfterInactivity: '50ms' } });
     await Promise.all([1, 2, 3, 4].map(() => send(daemon, origin.url)));
+    await sleep(100);
     forgotten = [...origin.sockets];
     expect(await send(daemon, origin.url)).toMatchObject({ status: 200, attempts: 2 });
     expect((await daemon.pool(origin.url)).closed).toEqual({ origin_closed: 1, validation_failed: 3 });
@@ -147,6 +148,7 @@ test('announced and learned timeouts are shown with their source', async () => {
   const daemon = await startDaemon();
   await daemon.send(announcing.url);
   expect((await daemon.pool(announcing.url)).idleTimeout).toEqual({
+    isDefault: false,
     ms: 20_000,
     retireAfterMs: 18_000,
     source: 'announced',

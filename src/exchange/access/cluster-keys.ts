@@ -29,7 +29,10 @@ export class ClusterKeys {
     private readonly settings: KubernetesSettings,
     private readonly clock: Clock,
     private readonly log: Log,
+    justFetched?: KeySet,
   ) {
+    this.#keys = justFetched;
+    if (justFetched) this.#fetchedAt = clock.now();
     void this.#fetchUntilKnown();
   }
 

@@ -3,12 +3,12 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Access } from '../../config/config.js';
 import type { Caller } from '../../model/caller.js';
 import type { Observer } from '../../model/events.js';
-import { Failure, unauthenticated } from '../../model/failure.js';
+import { Failure, messageOf, unauthenticated } from '../../model/failure.js';
 import type { Log } from '../../model/log.js';
 import { type Judged, whenJudged } from '../../model/step.js';
 import { BoundedMap } from '../../runtime/bounded-map.js';
 import type { Clock } from '../../runtime/clock.js';
-import { type KubernetesSettings, obstacleTo } from './api-server.js';
+import { fetchKeySet, type KubernetesSettings, obstacleTo } from './api-server.js';
 import { ClusterKeys } from './cluster-keys.js';
 import { type Identity, UNJUDGED, verifyServiceAccount } from './service-accounts.js';
 
@@ -21,6 +21,8 @@ const UNKNOWN_TOKEN = unauthenticated('The token is not one of access.tokens.');
 
 /** Tokens are looked up by digest, so that the time taken tells nothing of them. */
 const digestOf = (token: string): string => hash('sha256', token, 'base64');
+
+const reloadRefusal = (cause: string): Error => new Error(`access.kubernetes: ${cause.replace(/\.$/, '')}.`);
 
 export interface TokensParts {
   readonly clock: Clock;
@@ -47,6 +49,8 @@ export class Tokens {
   readonly #static: Map<string, string>;
   readonly #cluster: Cluster | undefined;
   readonly #wasReady: boolean;
+  /** Keys that were fetched for a reload that is yet to be applied. */
+  #prepared: ClusterKeys | undefined;
 
   /** It takes over from `previous`, whose keys carry over, since the API server may be away during a reload. */
   constructor(
@@ -62,7 +66,8 @@ export class Tokens {
     this.#wasReady = previous?.isReady ?? false;
     if (isDeepStrictEqual(earlier?.settings, settings)) this.#cluster = earlier;
     else if (settings) {
-      const keys = earlier?.keys.serves(settings) ? earlier.keys : new ClusterKeys(settings, parts.clock, parts.log);
+      const keys =
+        (previous ? previous.#keysFor(settings) : undefined) ?? new ClusterKeys(settings, parts.clock, parts.log);
       this.#cluster = { settings, keys, verified: new BoundedMap(MAX_VERIFIED_TOKENS) };
     }
     if (earlier?.keys !== this.#cluster?.keys) earlier?.keys.close();
@@ -73,11 +78,22 @@ export class Tokens {
     return this.#wasReady || (this.#cluster?.keys.areKnown ?? true);
   }
 
-  /** Throws where the new settings could never get the cluster's keys. */
+  /** Fetches the keys that new settings name, since without them every service-account token would be turned away. */
+  async prepareReload(access: Access | undefined): Promise<void> {
+    const settings = access?.kubernetes;
+    if (!settings || this.#cluster?.keys.serves(settings)) return;
+    try {
+      this.#prepared = new ClusterKeys(settings, this.parts.clock, this.parts.log, await fetchKeySet(settings));
+    } catch (error) {
+      throw reloadRefusal(obstacleTo(settings) ?? `the cluster's keys cannot be fetched: ${messageOf(error)}`);
+    }
+  }
+
+  /** Throws where new settings could never get the cluster's keys. */
   checkReload(access: Access | undefined): void {
     const settings = access?.kubernetes;
-    const obstacle = settings && !this.#cluster?.keys.serves(settings) && obstacleTo(settings);
-    if (obstacle) throw new Error(`access.kubernetes: ${obstacle}.`);
+    const obstacle = settings && !this.#keysFor(settings) && obstacleTo(settings);
+    if (obstacle) throw reloadRefusal(obstacle);
   }
 
   identify(token: string | undefined, caller: Caller): Judged<Caller> {
@@ -91,6 +107,10 @@ export class Tokens {
 
   close(): void {
     this.#cluster?.keys.close();
+  }
+
+  #keysFor(settings: KubernetesSettings): ClusterKeys | undefined {
+    return [this.#cluster?.keys, this.#prepared].find((keys) => keys?.serves(settings));
   }
 
   #nameOf(token: string | undefined): Judged<string> {

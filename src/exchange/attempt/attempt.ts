@@ -9,7 +9,6 @@ import type { Request } from '../../model/request.js';
 import type { Control, ResponseHead } from '../../model/response.js';
 import type { Lease } from '../../pool/ports/lease.js';
 import { MAX_TIMER_MS } from '../../runtime/clock.js';
-import { Deadline } from '../../runtime/deadline.js';
 import { keepShapeOf } from '../../runtime/keep-shape.js';
 import { noteSpentBytes } from '../../runtime/spent-buffers.js';
 import type { Connection, WireListener, WireStream } from '../../transport/wire/connection.js';
@@ -18,6 +17,7 @@ import { Acquisition, type AcquisitionListener } from './acquisition.js';
 import { isConfiguredTimeout, isFailedDial, isLostExchange } from './blame.js';
 import { awaitsContinue, longestWaitForContinueMs, noteNoContinue } from './expect.js';
 import { GuardedListener } from './guarded-listener.js';
+import { PhaseTimer } from './phase-timer.js';
 import type { AttemptContext, AttemptHandler, AttemptPlan } from './plan.js';
 import { responseHead } from './report.js';
 import { type Phase, timeoutFailure, timeoutOf } from './timeouts.js';
@@ -26,26 +26,14 @@ import { wireRequest } from './wire-request.js';
 /** An idle-close 408 was on its way before the request left, so it arrives sooner than this. */
 const CROSSING_408_MS = 1000;
 
-/**
- * One try at a request: get a connection, send, and watch the timeouts. It reports facts and decides on no retry.
- * Each phase has a timeout, and the call's deadline runs over all of them:
- *
- * 1. `lease`, until its acquisition has a connection.
- * 2. `continue`, where the request expects a 100, and then `upload` and `write` by turns while it has a body.
- * 3. `response`, until the final head. No 1xx restarts it.
- * 4. `download`, or `unread` while the caller takes no more.
- */
+/** One try at a request: get a connection, send, and watch the timeouts. It reports facts and decides on no retry. */
 export class Attempt implements AcquisitionListener, WireListener, BodySink, Control {
   readonly origin: Origin;
   readonly #guarded: GuardedListener;
   readonly #acquisition: Acquisition;
   readonly #observer: AttemptObserver;
-  readonly #deadline: Deadline;
+  readonly #timer: PhaseTimer;
   readonly #earlierDelivery: Delivery;
-  #phase: Phase | 'over' = 'lease';
-  #phaseSince = 0;
-  /** The phase that the request's body is in, which goes on beneath `download`. */
-  #bodyPhase: Phase = 'response';
   #lease: Lease<Connection> | undefined;
   #stream: WireStream | undefined;
   #head: ResponseHead | undefined;
@@ -63,7 +51,7 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
     this.#acquisition = new Acquisition(context, request, plan, this);
     this.#earlierDelivery = state.delivery;
     this.#observer = state.observer.attemptStarted(request);
-    this.#deadline = new Deadline(context.clock, this.#guarded);
+    this.#timer = new PhaseTimer(context, request, this.#guarded);
     state.attempt = this;
     state.readTimeoutMs = timeoutOf('unread', request, context.settings);
   }
@@ -71,7 +59,7 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
   start(): this {
     keepShapeOf(this);
     const { deadline } = this.request.state;
-    if (deadline !== Infinity && this.#enter('lease') >= deadline) this.onDeadline();
+    if (deadline !== Infinity && this.#timer.enter('lease') >= deadline) this.onDeadline();
     else this.#acquisition.advance();
     return this;
   }
@@ -91,9 +79,9 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
       return;
     }
     this.#stream = stream;
-    if (!request.body) this.#sentAt = this.#enter('response');
+    if (!request.body) this.#sentAt = this.#timer.enter('response');
     else if (!awaitsContinue(request)) this.#sentAt = this.#upload();
-    else this.#sentAt = this.#enter('continue', longestWaitForContinueMs(connection));
+    else this.#sentAt = this.#timer.enter('continue', longestWaitForContinueMs(connection));
   }
 
   onRefused(failure: Failure): void {
@@ -110,28 +98,28 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
   onBodyData(chunk: Buffer): boolean {
     noteSpentBytes(chunk.length);
     const wantsMore = this.#stream?.write(chunk) ?? false;
-    this.#progress(wantsMore ? 'upload' : 'write');
+    this.#timer.noteUpload(wantsMore ? 'upload' : 'write');
     return wantsMore;
   }
 
   onBodyEnd(trailers: Fields): void {
-    this.#progress('write');
+    this.#timer.noteUpload('write');
     this.#stream?.end(trailers);
   }
 
   onDrain(): void {
-    if (this.#phase === 'continue' || this.#phase === 'response') return;
-    this.#progress('upload');
+    if (this.#timer.phase === 'continue' || this.#timer.phase === 'response') return;
+    this.#timer.noteUpload('upload');
     this.request.body?.resume();
   }
 
   onBodySent(): void {
-    this.#progress('response');
+    this.#timer.noteUpload('response');
   }
 
   onInterim(status: number, reason: string, fields: Fields): void {
     if (status !== 100) this.handler.onInterim(status, reason, fields);
-    else if (this.#phase === 'continue') this.#upload();
+    else if (this.#timer.phase === 'continue') this.#upload();
   }
 
   onHead(wire: WireHead): void {
@@ -143,11 +131,11 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
       this.onBroken(new Failure('connection_terminated', detail), 'maybe-sent');
       return;
     }
-    const bodyStillWanted = this.#phase === 'continue' && wire.status < 300;
+    const bodyStillWanted = this.#timer.phase === 'continue' && wire.status < 300;
     lease.reportLoad(wire.status === 429 || wire.status === 503);
     lease.reportResponse(!wire.closing);
     this.#reach('response-started');
-    this.#enter('download');
+    this.#timer.enter('download');
     this.#head = responseHead(wire, this.request, lease, this.plan.number, firstByteMs);
     this.#clearance?.noteResponse(wire);
     if (bodyStillWanted) this.request.body?.attach(this.#guarded);
@@ -156,7 +144,7 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
 
   onData(chunk: Buffer): void {
     noteSpentBytes(chunk.length);
-    if (this.#phase === 'download') this.#enter('download');
+    if (this.#timer.phase === 'download') this.#timer.enter('download');
     this.handler.onData(chunk);
   }
 
@@ -168,13 +156,8 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
   onSwitch(wire: WireHead, socket: Socket): void {
     const { request, context } = this;
     this.#reach('response-started');
-    this.#head = responseHead(
-      wire,
-      request,
-      this.#lease as Lease<Connection>,
-      this.plan.number,
-      context.clock.now() - this.#sentAt,
-    );
+    const firstByteMs = context.clock.now() - this.#sentAt;
+    this.#head = responseHead(wire, request, this.#lease as Lease<Connection>, this.plan.number, firstByteMs);
     this.#clearance?.noteResponse(wire);
     this.#end(undefined);
     const idleMs = timeoutOf('download', request, context.settings);
@@ -196,7 +179,7 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
 
   onDeadline(): void {
     const { request, context } = this;
-    const phase = this.#phase as Phase;
+    const phase = this.#timer.phase as Phase;
     const now = context.clock.now();
     const isTotal = now >= request.state.deadline;
     if (phase === 'continue' && !isTotal) {
@@ -220,12 +203,12 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
   }
 
   pause(): void {
-    if (this.#phase === 'download') this.#enter('unread');
+    if (this.#timer.phase === 'download') this.#timer.enter('unread');
     this.#stream?.pause();
   }
 
   resume(): void {
-    if (this.#head) this.#enter('download');
+    if (this.#head) this.#timer.enter('download');
     this.#stream?.resume();
   }
 
@@ -235,7 +218,7 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
 
   abandon(failure: Failure): void {
     // With no stream to abort, nobody knows how much of the request the connection holds.
-    const unusable = this.#phase !== 'over' && !this.#stream ? this.#lease : undefined;
+    const unusable = this.#timer.phase !== 'over' && !this.#stream ? this.#lease : undefined;
     unusable?.discard();
     this.#stop(failure);
   }
@@ -246,15 +229,15 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
 
   #isOriginsTimeout(phase: Phase, isTotal: boolean, now: number): boolean {
     const clearance = this.#clearance;
-    if (!clearance || this.#bodyPhase === 'upload') return false;
+    if (!clearance || this.#timer.awaitsUpload) return false;
     if (phase === 'lease' && !this.#acquisition.isDialling) return false;
-    const stalledMs = now - this.#phaseSince - (phase === 'lease' ? clearance.waitedMs : 0);
+    const stalledMs = now - this.#timer.since - (phase === 'lease' ? clearance.waitedMs : 0);
     return isConfiguredTimeout(phase, isTotal ? stalledMs : undefined, this.request, this.context.settings);
   }
 
   #stop(failure: Failure | undefined): void {
     const stream = this.#stream;
-    if (this.#phase === 'over') return;
+    if (this.#timer.phase === 'over') return;
     try {
       this.#end(failure);
     } finally {
@@ -263,28 +246,11 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
     }
   }
 
-  /** Each returns the time. */
+  /** Returns the time. */
   #upload(): number {
-    const now = this.#enter('upload');
-    this.#bodyPhase = 'upload';
+    const now = this.#timer.noteUpload('upload');
     this.request.body?.attach(this.#guarded);
     return now;
-  }
-
-  #enter(phase: Phase, atMostMs = Infinity): number {
-    const now = this.context.clock.now();
-    if (this.#phase === 'over') return now;
-    this.#phase = phase;
-    this.#phaseSince = now;
-    const timeoutMs = Math.min(atMostMs, timeoutOf(phase, this.request, this.context.settings));
-    this.#deadline.set(Math.min(now + timeoutMs, this.request.state.deadline), now);
-    return now;
-  }
-
-  /** Once the response has begun, progress in either body counts for both. */
-  #progress(phase: Phase): void {
-    this.#bodyPhase = phase;
-    this.#enter(this.#head ? (this.#phase === 'unread' ? 'unread' : 'download') : phase);
   }
 
   #reach(delivery: Delivery): void {
@@ -293,16 +259,15 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
   }
 
   #fail(failure: Failure, delivery: Delivery, stale: boolean): void {
-    if (this.#phase === 'over') return;
+    if (this.#timer.phase === 'over') return;
     this.#reach(delivery);
     this.#end(failure);
     this.handler.onAttemptFailed({ failure, delivery, stale });
   }
 
   #end(failure: Failure | undefined): void {
-    this.#phase = 'over';
+    this.#timer.end();
     this.#stream = undefined;
-    this.#deadline.clear();
     this.#clearance?.release();
     this.request.body?.detach();
     this.#observer.ended(this.#head, failure);

@@ -29,6 +29,7 @@ export function responseHead(
     status: wire.status,
     reason: wire.reason,
     fields: wire.fields,
+    endsAtClose: wire.endsAtClose,
     origin: request.origin,
     target: request.target,
     connection: {

@@ -1,4 +1,5 @@
 import type { OriginSettings } from '../../config/config.js';
+import { unmapped } from '../../config/pattern-index.js';
 import type { Observer } from '../../model/events.js';
 import type { Origin } from '../../model/origin.js';
 import type { ProtectionStatus } from '../../model/pool-status.js';
@@ -26,7 +27,7 @@ export interface ProtectionsHost {
 }
 
 /** Every spelling of a host, such as one with a trailing dot, shares one quota. */
-export const protectionKey = ({ scheme, host, port }: Origin): string => `${scheme} ${host} ${port}`;
+export const protectionKey = ({ scheme, host, port }: Origin): string => `${scheme} ${unmapped(host)} ${port}`;
 
 /**
  * The rate limiters and breakers of all origins. They outlive reloads and pools. When there are too many, those that

@@ -11,7 +11,7 @@ import { Http1Required, Unprocessed } from '../../transport/wire/declined.js';
 import type { AttemptHandler, AttemptStep, FailedAttempt } from '../attempt/plan.js';
 import { Relay } from '../step/relay.js';
 import { RetryBudget } from './budget.js';
-import { Resends } from './resends.js';
+import { RefusalHistory, Resends } from './resends.js';
 import { isIdempotent, retryCause, statusDelayMs } from './rules.js';
 
 /** Where an origin asks for a longer wait, the caller is better served by its answer. */
@@ -30,7 +30,7 @@ export interface RetryContext {
 /** What an origin's requests share. */
 interface History {
   readonly budget: RetryBudget;
-  answers: number;
+  readonly refusals: RefusalHistory;
 }
 
 /**
@@ -83,7 +83,7 @@ class Retrier extends Relay implements AttemptHandler {
 
   override onHead(head: ResponseHead): void {
     const { request, context } = this;
-    this.history.answers++;
+    this.history.refusals.noteAnswer();
     if (context.settings.retry.onStatus.includes(head.status) && this.#canRepeat && isIdempotent(request)) {
       const retryAfter = firstValue(head.fields, 'retry-after');
       const delayMs = statusDelayMs(retryAfter, this.#sends - this.#freeSends, Date.now(), Math.random());
@@ -123,10 +123,9 @@ class Retrier extends Relay implements AttemptHandler {
     const now = this.context.clock.now();
     // Another connection may reach another server, but one for every try would be a storm of dials.
     const fresh = !stale && !this.#resends;
-    this.#resends ??= new Resends(now, history.answers);
     const { deadline, observer } = request.state;
-    const facts = { now, deadline, answers: history.answers, isGoaway: stale, random: Math.random() };
-    const delayMs = this.#isReplayable ? this.#resends.delayMs(facts) : undefined;
+    this.#resends ??= new Resends(history.refusals, deadline, now);
+    const delayMs = this.#isReplayable ? this.#resends.delayMs(now, stale, Math.random()) : undefined;
     if (delayMs === undefined) return false;
     this.#freeSends++;
     observer.retried(request.origin, stale ? 'stale' : 'not_sent');
@@ -151,7 +150,7 @@ class Retrier extends Relay implements AttemptHandler {
 }
 
 export function retryStep(context: RetryContext): Step {
-  const history = { budget: new RetryBudget(), answers: 0 };
+  const history = { budget: new RetryBudget(), refusals: new RefusalHistory() };
   return (request, handler) => {
     history.budget.noteRequest(context.clock.now());
     return new Retrier(handler, request, context, history).try(false);

@@ -124,3 +124,11 @@ test.each([
 ])('--explain %s', (explain, expected) => {
   expect(parse(run(EXPLAINED, { explain }).out)).toMatchObject(expected);
 });
+
+test.each([
+  ['https://a.test', 'allowed for any caller with a valid token,'],
+  ['https://b.test', 'allowed for any caller,'],
+])('with access.anonymous, %s is %s', (explain, expected) => {
+  const { out } = run(entry({ callers: '*' }, { access: { kubernetes: {}, anonymous: true } }), { explain });
+  expect(parse(out).access).toContain(expected);
+});

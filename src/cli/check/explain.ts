@@ -39,7 +39,8 @@ function describeAccess(config: Config, resolved: ResolvedOrigin, route: Route):
   if (refusals.length > 0 && refusals.every(Boolean)) return `denied by the address guard, as ${refusals[0]}.`;
 
   const who = callers.includes('*') ? 'any caller' : callers.join(', ');
-  const needsToken = config.access?.kubernetes || config.access?.tokens.length;
+  const hasTokens = config.access?.kubernetes || config.access?.tokens.length;
+  const needsToken = hasTokens && !(config.access?.anonymous && !resolved.entry?.callers);
   const pending = addresses.length === 0 && isResolvedHere ? ', if its addresses pass the address guard' : '';
   return `allowed for ${who}${needsToken ? ' with a valid token' : ''}${pending}`;
 }

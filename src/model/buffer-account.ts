@@ -24,15 +24,27 @@ export class BufferAccount {
 /** Bytes by caller, with their sum. */
 export class Holdings {
   total = 0;
-  readonly byCaller = new Tally<string>();
+  readonly #byCaller = new Tally<string>();
+  /** A caller's changes come in runs that mostly add up to nothing, so the map hears of them only at a run's end. */
+  #lastCaller = '';
+  #lastBytes = 0;
+
+  get byCaller(): ReadonlyMap<string, number> {
+    this.#byCaller.add(this.#lastCaller, this.#lastBytes - this.#byCaller.countOf(this.#lastCaller));
+    return this.#byCaller;
+  }
 
   of(caller: string): number {
-    return this.byCaller.countOf(caller);
+    return caller === this.#lastCaller ? this.#lastBytes : this.#byCaller.countOf(caller);
   }
 
   add(caller: string, bytes: number): void {
     if (bytes === 0) return;
+    if (caller !== this.#lastCaller) {
+      this.#lastBytes = this.byCaller.get(caller) ?? 0;
+      this.#lastCaller = caller;
+    }
+    this.#lastBytes += bytes;
     this.total += bytes;
-    this.byCaller.add(caller, bytes);
   }
 }

@@ -68,7 +68,7 @@ export class GrpcCall implements OutboxListener {
     this.#stream = stream;
     this.#timer = new Deadline(parts.clock, this);
     this.buffers = new CallBuffers(parts.budget, caller.connection.callerName);
-    this.reader = new MessageReader(stream, caller.windowOf(stream, parts.budget), this.buffers, rules, listener);
+    this.reader = new MessageReader(stream, caller.window, this.buffers, rules, listener);
     this.outbox = new Outbox(stream, this.buffers, this);
     // grpc-js does not hear of a reset with no error code while the stream is paused.
     stream.on('aborted', () => process.nextTick(() => listener.onCancel()));

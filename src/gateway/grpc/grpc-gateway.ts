@@ -1,3 +1,4 @@
+import type { Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { ConnectionInjector } from '@grpc/grpc-js';
 import type { CallerConnection } from '../../model/caller.js';
@@ -21,6 +22,7 @@ export class GrpcGateway implements Gateway {
   #standard: StandardServices | undefined;
   readonly #callers = new Map<number | undefined, GrpcCaller>();
   #listener: Listener | undefined;
+  #health: 'serving' | 'not-ready' | 'draining' = 'serving';
 
   constructor(private readonly parts: GatewayParts) {}
 
@@ -33,7 +35,7 @@ export class GrpcGateway implements Gateway {
       () => socket.bytesRead >= HELLO_BYTES || socket.destroy(),
       Math.min(headTimeout, MAX_TIMER_MS),
     );
-    this.#callers.set(connection.id, new GrpcCaller(socket, connection, listener.injector));
+    this.#callers.set(connection.id, new GrpcCaller(socket, connection, listener.injector, this.parts.budget));
     socket.once('close', () => {
       clearTimeout(timer);
       this.#callers.delete(connection.id);
@@ -44,8 +46,19 @@ export class GrpcGateway implements Gateway {
     listener.injector.injectConnection(socket);
   }
 
+  setServing(isServing: boolean): void {
+    if (this.#health === 'draining') return;
+    this.#health = isServing ? 'serving' : 'not-ready';
+    this.#standard?.setServing(isServing);
+  }
+
+  evict(socket: Socket): void {
+    this.#callers.get(socket.remotePort)?.evict();
+  }
+
   async drain(): Promise<void> {
-    this.#standard?.stopServing();
+    this.setServing(false);
+    this.#health = 'draining';
     for (const injector of new Set([...this.#callers.values()].map((caller) => caller.injector)))
       injector.drain(MAX_TIMER_MS);
     await waitUntilClosed(this.#callers);
@@ -61,9 +74,10 @@ export class GrpcGateway implements Gateway {
     const limits = parts.limits();
     if (this.#listener?.maxStreams !== limits.maxConcurrentStreams) {
       const server = createGrpcServer({ parts, callerAt: (id) => this.#callers.get(id) }, limits);
-      this.#standard ??= new StandardServices();
+      this.#standard ??= new StandardServices(this.#health === 'serving');
       this.#standard.addTo(server);
-      this.#listener = { maxStreams: limits.maxConcurrentStreams, injector: injectorFor(server) };
+      const onSession = (session: Http2Session): void => this.#callers.get(session.socket.remotePort)?.attach(session);
+      this.#listener = { maxStreams: limits.maxConcurrentStreams, injector: injectorFor(server, onSession) };
     }
     return this.#listener;
   }

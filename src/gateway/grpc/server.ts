@@ -1,3 +1,4 @@
+import type { Http2Session } from 'node:http2';
 import {
   type ConnectionInjector,
   Server,
@@ -78,12 +79,12 @@ export function createGrpcServer({ parts, callerAt }: GrpcServerParts, limits: L
 }
 
 /** The windows are HTTP/2's default until a connection's `ReceiveWindow` widens them. */
-export function injectorFor(server: Server): ConnectionInjector {
+export function injectorFor(server: Server, onSession: (session: Http2Session) => void): ConnectionInjector {
   addHttp2Options(server, RESET_ALLOWANCE);
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
   for (const http2 of http2ServersOf(server)) {
     http2.updateSettings({ maxFrameSize: WIDE_WINDOW_BYTES });
-    http2.on('session', (session) => session.setLocalWindowSize(CONNECTION_WINDOW_BYTES));
+    http2.on('session', (session) => session.setLocalWindowSize(CONNECTION_WINDOW_BYTES)).on('session', onSession);
   }
   return injector;
 }

@@ -15,9 +15,10 @@ const load = createRequire(import.meta.url);
 export class StandardServices {
   readonly #health: Health.HealthImplementation;
 
-  constructor() {
+  constructor(isServing: boolean) {
     const { HealthImplementation } = load('grpc-health-check') as typeof Health;
-    this.#health = new HealthImplementation(Object.fromEntries(SERVICES.map((name) => [name, 'SERVING'])));
+    this.#health = new HealthImplementation();
+    this.setServing(isServing);
   }
 
   addTo(server: Server): void {
@@ -35,7 +36,7 @@ export class StandardServices {
     } as never).addToServer(server);
   }
 
-  stopServing(): void {
-    for (const name of SERVICES) this.#health.setStatus(name, 'NOT_SERVING');
+  setServing(isServing: boolean): void {
+    for (const name of SERVICES) this.#health.setStatus(name, isServing ? 'SERVING' : 'NOT_SERVING');
   }
 }

@@ -1,5 +1,6 @@
 import { status } from '@grpc/grpc-js';
 import { type Delivery, type Failure, UNAUTHENTICATED } from '../../model/failure.js';
+import { retryAfterFields } from '../problem.js';
 
 export const CONTENT_TOO_LARGE = 413;
 export const NOT_IMPLEMENTED = 501;
@@ -22,10 +23,12 @@ export function statusOf(failure: Failure, delivery: Delivery): status {
 }
 
 /** The trailing metadata of a failed call. gRPC's own retries heed the pushback, so only `not-sent` gets one. */
-export function verdictOf({ type, retryAfterMs }: Failure, delivery: Delivery): Record<string, string> {
+export function verdictOf(failure: Failure, delivery: Delivery): Record<string, string> {
+  const { type, retryAfterMs = 0 } = failure;
+  const [, retryAfter] = retryAfterFields(failure);
   const verdict: Record<string, string> = { 'warmline-error': type, 'warmline-delivery': delivery };
-  if (retryAfterMs === undefined) return verdict;
-  verdict['retry-after'] = String(Math.max(1, Math.ceil(retryAfterMs / 1000)));
+  if (retryAfter === undefined) return verdict;
+  verdict['retry-after'] = retryAfter;
   if (delivery === 'not-sent') verdict['grpc-retry-pushback-ms'] = String(Math.ceil(retryAfterMs));
   return verdict;
 }

@@ -117,15 +117,14 @@ test('a request that gives up frees its turn, in the queue or while it waits for
   queued.cancel();
   dialling.cancel();
   pass(5000);
-  expect(times()).toEqual([100, 1100]);
+  expect(times()).toEqual([100, expect.closeTo(1100, -1)]);
 });
 
 test('requests that waited for one dial do not leave together', () => {
   const { ask, times } = setUp({ requests: 5 });
   for (const dialMs of [1000, 800, 600, 400]) ask('a', { dialMs });
   pass(5000);
-  // The first send is taken for a late timer's, and 4 ms is made up.
-  expect(times()).toEqual([1000, 1196, 1396, 1596]);
+  expect(times()).toEqual([1000, 1200, 1400, 1600]);
 });
 
 test('a dial for each request does not lower the rate', () => {

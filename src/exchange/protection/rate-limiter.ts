@@ -93,10 +93,13 @@ export class RateLimiter {
 
   /** The attempt has its connection, and waits for leave to send. */
   pace(turn: Turn): void {
+    const now = this.host.clock.now();
     turn.state = 'pacing';
+    // It waited for its connection, so no late timer is to be made up for.
+    if (now - turn.since > 2 * TIMER_SLACK_MS) turn.since = now;
     this.#pacing.add(turn);
     this.#serve();
-    if (this.#pacing.has(turn)) turn.waitingSince = this.host.clock.now();
+    if (this.#pacing.has(turn)) turn.waitingSince = now;
   }
 
   /** `reachedOrigin` is for an attempt whose dial failed, which the origin may have seen. */

@@ -11,17 +11,21 @@ export function split(bytes, cuts) {
 }
 
 /** Feeds the pieces, and sums up all that the parser said. */
-export function parse(input, { method = 'GET', limits = LIMITS, garbageLines = 0 } = {}) {
+export function parse(input, { method = 'GET', limits = LIMITS, garbageLines = 0, clock } = {}) {
   const seen = { interims: [], body: '' };
   const events = {
     onInterim: ({ status }) => seen.interims.push(status),
     onHead: ({ status, reason, fields, closing }) => Object.assign(seen, { status, reason, fields, closing }),
     onData: (chunk) => Object.assign(seen, { body: seen.body + chunk.toString('latin1') }),
   };
-  const parser = new ResponseParser(method, limits, events, garbageLines);
+  const parser = new ResponseParser(method, limits, events, garbageLines, clock);
+  const summary = (outcome, trailers, error) => {
+    const { made = [], isFramingInDoubt } = parser.repairs;
+    return { ...seen, outcome, trailers, error, repairs: [...made].sort(), isFramingInDoubt };
+  };
   for (const piece of typeof input === 'string' ? [Buffer.from(input, 'latin1')] : input) {
     const result = parser.feed(piece);
-    if (result) return { ...seen, outcome: result.kind, trailers: result.trailers, error: result.type };
+    if (result) return summary(result.kind, result.trailers, result.type);
   }
-  return { ...seen, outcome: parser.endsAtClose ? 'end' : 'more', trailers: parser.endsAtClose ? [] : undefined };
+  return parser.endsAtClose ? summary('end', []) : summary('more');
 }

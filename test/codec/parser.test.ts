@@ -2,7 +2,7 @@ import http from 'node:http';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { withoutFields } from '../../src/model/fields.js';
+import { isFieldValue, isToken, withoutFields } from '../../src/model/fields.js';
 import { parse, split } from './parse.js';
 
 const OK = 'HTTP/1.1 200 OK\r\n';
@@ -69,7 +69,7 @@ const cuts = fc.array(fc.nat(), { maxLength: 12 });
 describe('properties', () => {
   test("it agrees with Node's parser however the bytes are split", async () => {
     const property = fc.asyncProperty(response, cuts, async ({ method, wire }, at) => {
-      const expected = { outcome: 'end', ...(await parsedByNode(method, wire)) };
+      const expected = { outcome: 'end', repairs: [], ...(await parsedByNode(method, wire)) };
       expect(parse(split(wire, at), { method })).toMatchObject(expected);
       expect(
         parse(
@@ -94,6 +94,8 @@ describe('properties', () => {
       expect(parse(split(wire, at), { method })).toEqual(whole);
       for (const text of [...(whole.fields ?? []), ...(whole.trailers ?? [])])
         expect(text).toMatch(/^[\t\x20-\x7e\x80-\xff]*$/);
+      expect(isFieldValue(whole.reason ?? '')).toBe(true);
+      expect((whole.fields ?? []).filter((name, index) => index % 2 === 0 && !isToken(name))).toEqual([]);
     });
     fc.assert(property, { seed: 9113, numRuns: 3000 });
     expect([...outcomes]).toEqual(expect.arrayContaining(['end', 'malformed', 'more']));

@@ -51,3 +51,28 @@ test.each([
   expect(JSON.stringify(daemon.logs)).toContain('TypeError');
   expect(JSON.stringify(daemon.logs)).not.toContain('a secret');
 });
+
+test('a large download lets the event loop turn after about each 64 KiB', async () => {
+  const body = Buffer.alloc(6 * 2 ** 20);
+  const origin = await startOrigin((_, response) => response.end(body));
+  const daemon = await startDaemonFor(origin);
+  const bytesByTurn = [0];
+  const countTurns = () => {
+    bytesByTurn.push(0);
+    immediate = setImmediate(countTurns);
+  };
+  let immediate = setImmediate(countTurns);
+  const { onData } = Attempt.prototype;
+  vi.spyOn(Attempt.prototype, 'onData').mockImplementation(function (chunk) {
+    bytesByTurn[bytesByTurn.length - 1] += chunk.length;
+    onData.call(this, chunk);
+  });
+  // A caller that is slow to read would pause the download by itself.
+  vi.spyOn(Attempt.prototype, 'pause').mockImplementation(() => {});
+  onTestFinished(() => {
+    clearImmediate(immediate);
+    vi.restoreAllMocks();
+  });
+  expect((await daemon.send(origin.url)).body).toHaveLength(body.length);
+  expect(Math.max(...bytesByTurn)).toBeLessThanOrEqual(256 * 1024);
+});

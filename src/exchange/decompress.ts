@@ -20,7 +20,7 @@ const UNDECODABLE = 'a body that does not decode as its Content-Encoding says';
 interface Decoding {
   readonly method: string;
   readonly maxExpansion: number;
-  readonly observer: Observer | undefined;
+  readonly observer: Observer;
   wireBytes: number;
   isRepaired: boolean;
 }
@@ -68,7 +68,7 @@ class Decompressor extends Relay {
     const fields = withoutFields(head.fields, (name) => name === 'content-encoding' || name === 'content-length');
     if (codings.length > 0) fields.push('Content-Encoding', codings.join(', '));
     this.#input = new ByteQueue(() => this.upstream.resume());
-    this.#decode(decoder, this.#input, head).catch((error) => this.shared.observer?.internalError(error));
+    this.#decode(decoder, this.#input, head).catch((error) => this.shared.observer.internalError(error));
     this.handler.onHead({ ...head, fields });
   }
 
@@ -115,8 +115,7 @@ class Decompressor extends Relay {
     this.#wake?.();
   }
 
-  async #decode(decoder: Decoder, input: ByteQueue, { origin, fields, connection }: ResponseHead): Promise<void> {
-    const endsAtClose = connection.protocol !== 'HTTP/2' && firstValue(fields, 'content-length') === undefined;
+  async #decode(decoder: Decoder, input: ByteQueue, { origin, endsAtClose }: ResponseHead): Promise<void> {
     try {
       const ending = await decoder(input, (chunk) => this.#deliver(chunk, origin));
       if (this.#flow === 'over') return;
@@ -127,7 +126,7 @@ class Decompressor extends Relay {
       if (this.#flow === 'over') return;
       if (error instanceof Undecodable) this.#refuse(origin, UNDECODABLE);
       else {
-        this.shared.observer?.internalError(error);
+        this.shared.observer.internalError(error);
         this.#fail(
           new Failure('proxy_internal_error', `The daemon failed while it decoded a body from ${origin.text}.`),
         );
@@ -152,7 +151,7 @@ class Decompressor extends Relay {
   }
 
   #noteRepair(origin: Origin): void {
-    if (!this.shared.isRepaired) this.shared.observer?.responseRepaired(origin, 'compressed_ending');
+    if (!this.shared.isRepaired) this.shared.observer.responseRepaired(origin, 'compressed_ending');
     this.shared.isRepaired = true;
   }
 
@@ -173,7 +172,7 @@ function acceptingCompression(request: Request): Request {
   return { ...request, fields: [...fields, 'Accept-Encoding', 'gzip, deflate, br'] };
 }
 
-export function decompressStep(byDefault: boolean, maxExpansion: number, next: Step, observer?: Observer): Step {
+export function decompressStep(byDefault: boolean, maxExpansion: number, next: Step, observer: Observer): Step {
   return (request, handler) => {
     if (!(request.options.decompress ?? byDefault)) return next(request, handler);
     const shared = { method: request.method, maxExpansion, observer, wireBytes: 0, isRepaired: false };

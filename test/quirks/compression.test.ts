@@ -5,8 +5,7 @@ import { Undecodable } from '../../src/exchange/decompress/blocks.js';
 import { ByteQueue } from '../../src/exchange/decompress/byte-queue.js';
 import { DECODERS } from '../../src/exchange/decompress/decoders.js';
 import { split } from '../codec/parse.js';
-import { startDaemonFor } from '../support/daemon.js';
-import { EVERY_GATEWAY, readByCurl, repairCounts, startByteOrigin } from './support.js';
+import { EVERY_GATEWAY, readByCurl, repairCounts, startBoth, startByteOrigin } from './support.js';
 
 const TEXT = 'hello, '.repeat(40);
 const [GZIP, ZLIB, BROTLI] = [zlib.gzipSync(TEXT), zlib.deflateSync(TEXT), zlib.brotliCompressSync(TEXT)];
@@ -49,7 +48,7 @@ const BROKEN = [
   ['a flush, where only the close ends the body', 'gzip', FLUSHED, 'until-close'],
 ];
 
-const originOf = (table) =>
+const originOf = (table) => (pair) =>
   startByteOrigin((socket, target) => {
     const [, coding, bytes, untilClose] = table[target.slice(1)];
     const head = `HTTP/1.1 200 OK\r\nContent-Encoding: ${coding}\r\n`;
@@ -58,26 +57,24 @@ const originOf = (table) =>
       socket.write(
         joined(head, `Transfer-Encoding: chunked\r\n\r\n${bytes.length.toString(16)}\r\n`, bytes, '\r\n0\r\n\r\n'),
       );
-  });
+  }, pair);
 
 test('curl reads the whole text from these', async () => {
-  const origin = await originOf(WHOLE_FOR_CURL);
+  const origin = await originOf(WHOLE_FOR_CURL)();
   for (const [index, [name]] of WHOLE_FOR_CURL.entries())
     expect(await readByCurl('--compressed', `${origin.url}/${index}`), name).toBe(TEXT);
 });
 
 describe.each(EVERY_GATEWAY)('through %s', (_, send) => {
   test('whole data with a bad ending is delivered and counted', async () => {
-    const origin = await originOf(WHOLE);
-    const daemon = await startDaemonFor(origin, { decompress: true });
+    const { origin, daemon } = await startBoth(originOf(WHOLE), { decompress: true });
     for (const [index, [name]] of WHOLE.entries())
       expect(await send(daemon, `${origin.url}/${index}`), name).toMatchObject({ status: 200, body: TEXT });
     expect(await repairCounts(daemon)).toEqual({ compressed_ending: WHOLE.length });
   });
 
   test('cut or wrong data fails', async () => {
-    const origin = await originOf(BROKEN);
-    const daemon = await startDaemonFor(origin, { decompress: true });
+    const { origin, daemon } = await startBoth(originOf(BROKEN), { decompress: true });
     for (const [index, [name]] of BROKEN.entries())
       expect(await send(daemon, `${origin.url}/${index}`), name).toMatchObject({ delivery: 'response-started' });
   });

@@ -2,6 +2,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { ResponseParser } from '../../src/codec/response-parser.js';
 import { Attempt } from '../../src/exchange/attempt/attempt.js';
 import { batchWrites } from '../../src/runtime/write-batch.js';
+import { Http1Stream } from '../../src/transport/http1/stream.js';
 import { rawConnection } from '../support/client.js';
 import { startDaemonFor } from '../support/daemon.js';
 import { startOrigin } from '../support/origin.js';
@@ -38,7 +39,7 @@ test.each([
 test.each([
   ['while a request is written', () => vi.mocked(batchWrites), 'not-sent'],
   ['while a response is parsed', () => vi.spyOn(ResponseParser.prototype, 'feed'), 'maybe-sent'],
-  ['while a head is passed on', () => vi.spyOn(Attempt.prototype, 'onHead'), 'response-started'],
+  ['while a head is passed on', () => vi.spyOn(Http1Stream.prototype, 'onHead'), 'response-started'],
 ])('an exception %s fails that request and frees its slot', async (_, spy, delivery) => {
   const origin = await startOrigin();
   const daemon = await startDaemonFor(origin, { ...ONE_CONNECTION, retry: { attempts: 1 } });

@@ -1,12 +1,10 @@
 import type { Socket } from 'node:net';
 import type { ParsedHead } from '../../codec/framing.js';
-import { parseKeepAlive } from '../../codec/keep-alive.js';
-import type { WireHead, WireRequest } from '../../codec/message.js';
+import type { WireRequest } from '../../codec/message.js';
 import { encodeHead } from '../../codec/request-encoder.js';
 import type { DialledSocket } from '../../dial/dialler.js';
 import { socketFailure } from '../../dial/socket/socket-failure.js';
 import { codeOf, Failure } from '../../model/failure.js';
-import { NO_FIELDS } from '../../model/fields.js';
 import type { CloseReason } from '../../model/pool-status.js';
 import type { Validation } from '../../pool/ports/connection.js';
 import type { Lease } from '../../pool/ports/lease.js';
@@ -17,13 +15,22 @@ import { catchWriteErrors } from '../../runtime/write-errors.js';
 import { BaseConnection } from '../wire/base-connection.js';
 import type { Connection, WireListener, WireStream } from '../wire/connection.js';
 import type { ConnectionContext } from '../wire/connection-context.js';
+import { KeepAliveHints } from './keep-alive-hints.js';
 import { PROBE_LISTENER, PROBE_TIMEOUT_MS, probeRequest } from './probe.js';
-import { Http1Stream, isOnlyLineBreaks, type StreamHost } from './stream.js';
+import { Http1Stream, isOnlyLineBreaks } from './stream.js';
+import type { StreamHost } from './stream-host.js';
+import { openTunnel } from './tunnel.js';
 
-const TUNNEL_OPEN: WireHead = { status: 200, reason: 'OK', fields: NO_FIELDS, protocol: 'HTTP/1.1', closing: true };
 const RESET_CODES = new Set(['ECONNRESET', 'EPIPE']);
 
-/** An exclusive connection: it carries one exchange at a time, and is watched in between. */
+/**
+ * An exclusive connection, which carries one exchange at a time.
+ *
+ * 1. Between exchanges it is watched, and closes at the origin's close or at any byte but a line break.
+ * 2. A request waits for the end of the loop's turn before it is written, so a loss until then leaves it not sent.
+ * 3. A large response is read in turns with other work.
+ * 4. Once it is handed over as a tunnel or an upgrade, only its close concerns the pool.
+ */
 export class Http1Connection extends BaseConnection implements Connection, StreamHost {
   readonly shared = false;
   readonly capacity = 1;
@@ -33,7 +40,7 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
   #stream: Http1Stream | undefined;
   #lease: Lease<Connection> | undefined;
   #onProbed: ((result: Validation) => void) | undefined;
-  #requestsLeft = Infinity;
+  readonly #hints = new KeepAliveHints();
   /** No byte of the present request has been written yet. */
   #isBatched = false;
   #catchesWriteErrors = false;
@@ -100,9 +107,8 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
     const onProbed = this.#onProbed;
     this.#stream = this.#lease = this.#onProbed = undefined;
     this.reader.reset();
-    this.#requestsLeft--;
-    const spent = head?.keepAlive === undefined ? undefined : this.#applyKeepAlive(head.keepAlive);
-    const closeReason = reason ?? spent ?? (this.#requestsLeft > 0 ? undefined : 'keep_alive_hint');
+    const allowsAnother = this.#hints.allowsAnother(head?.keepAlive, this.events);
+    const closeReason = reason ?? (allowsAnother ? undefined : 'keep_alive_hint');
     if (onProbed && reason) onProbed('dead');
     if (closeReason) this.events.close(closeReason);
     else if (this.socket.isPaused()) this.socket.resume();
@@ -144,28 +150,8 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
   }
 
   #openTunnel(listener: WireListener): WireStream {
-    const { socket } = this;
     this.handOver('tunnel');
-    let aborted = false;
-    process.nextTick(() => {
-      if (aborted) return;
-      if (socket.destroyed) listener.onBroken(this.terminated('before the tunnel was open'), 'not-sent');
-      else listener.onSwitch(TUNNEL_OPEN, socket);
-    });
-    const abort = (): void => {
-      aborted = true;
-      socket.destroy();
-    };
-    return { write: () => false, end() {}, pause() {}, resume() {}, abort };
-  }
-
-  #applyKeepAlive(keepAlive: string): CloseReason | undefined {
-    const { timeoutMs, max } = parseKeepAlive(keepAlive);
-    // Some origins count `max` down, and others repeat the total.
-    if (max !== undefined) this.#requestsLeft = Math.min(this.#requestsLeft, max);
-    if (timeoutMs === 0) return 'keep_alive_hint';
-    if (timeoutMs !== undefined) this.events.announceIdleTimeout(timeoutMs);
-    return undefined;
+    return openTunnel(this.socket, listener, () => this.terminated('before the tunnel was open'));
   }
 
   #catchWriteErrors(): void {
@@ -197,7 +183,7 @@ export class Http1Connection extends BaseConnection implements Connection, Strea
     }
   }
 
-  /** An exception costs the request that was under way and its connection, and no other. */
+  /** An exception costs the request that was under way and its connection, and nothing else. */
   #onException(error: unknown, stream: Http1Stream | undefined): void {
     const failure = this.#internalFailure(error);
     if (this.#handedOver) this.socket.destroy();

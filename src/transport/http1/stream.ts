@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import type { ParsedHead } from '../../codec/framing.js';
 import type { WireRequest } from '../../codec/message.js';
 import { encodeLastChunk } from '../../codec/request-encoder.js';
@@ -6,30 +5,13 @@ import { type ParseResult, type ParserEvents, ResponseParser } from '../../codec
 import { type Delivery, Failure } from '../../model/failure.js';
 import { type Fields, NO_FIELDS } from '../../model/fields.js';
 import type { CloseReason } from '../../model/pool-status.js';
-import type { CooperativeReader } from '../../runtime/cooperative-reader.js';
 import type { WireListener, WireStream } from '../wire/connection.js';
-import type { ConnectionContext } from '../wire/connection-context.js';
 import { UploadIdleTimer } from '../wire/upload-idle-timer.js';
+import type { StreamHost } from './stream-host.js';
 
 /** How much of an abandoned response is worth reading to keep its connection. */
 const DRAIN_BYTES = 64 * 1024;
 const DRAIN_MS = 300;
-
-/** The connection, as one of its exchanges sees it. */
-export interface StreamHost {
-  readonly socket: Socket;
-  /** Pauses and resumes `socket`. */
-  readonly reader: CooperativeReader;
-  readonly context: ConnectionContext;
-  readonly writeError: Error | undefined;
-  /** Requests are addressed to a proxy, rather than tunnelled through it. */
-  readonly isThroughProxy: boolean;
-  /** Ends the exchange. With no `reason` the connection can serve another. */
-  finish(reason: CloseReason | undefined, head?: ParsedHead): void;
-  handOver(kind: 'tunnel' | 'upgrade'): void;
-  /** Runs `action`, and fails the exchange if it throws. */
-  guard(action: () => void): void;
-}
 
 export const isOnlyLineBreaks = (bytes: Buffer): boolean => bytes.every((byte) => byte === 0x0d || byte === 0x0a);
 

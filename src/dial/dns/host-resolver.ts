@@ -10,7 +10,7 @@ import { type AddressListener, CachedName, type NameSources } from './cached-nam
 import { type Lookup, withoutRootDot } from './lookup.js';
 import type { NameResolver } from './name-resolver.js';
 
-/** HostResolver with a connection or a dial are kept beyond this; the limit on connections bounds those. */
+/** Names with a connection or a dial are kept beyond this; the limit on connections bounds those. */
 const MAX_NAMES = 4096;
 
 /** Where a dial gets its addresses: a literal, `dns.hosts`, `localhost`, or a bounded cache of look-ups. */

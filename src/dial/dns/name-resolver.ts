@@ -6,7 +6,6 @@ import { searchList, systemFiles } from './system-files.js';
 
 /** libuv runs no more at once, and one more would wait behind a slow name. */
 const MAX_SYSTEM_LOOKUPS = 2;
-const UNREACHABLE = [TIMED_OUT, 'ECONNREFUSED'];
 
 export interface ResolverSources {
   /** Holds `hosts`, `resolv.conf` and `nsswitch.conf`. */
@@ -37,12 +36,20 @@ export class NameResolver {
   }
 
   async #search(name: string, servers: readonly string[], options: LookupOptions): Promise<LookupResult> {
+    const rules = this.#files.searchRules();
+    const queryOptions = { ...options, timeoutMs: rules.timeoutMs, attempts: rules.attempts };
     let code = NOT_FOUND;
-    for (const fullName of searchList(name, this.#files.searchRules())) {
+    let isSearchOver = false;
+    for (const fullName of searchList(name, rules)) {
+      const isAsWritten = fullName === withoutRootDot(name);
+      if (isSearchOver && !isAsWritten) continue;
       if (options.signal.aborted) return { code: TIMED_OUT };
-      const result = await this.#sources.query(fullName, servers, options);
-      if (!('code' in result) || UNREACHABLE.includes(result.code)) return result;
-      if (result.code !== NOT_FOUND) code = result.code;
+      const result = await this.#sources.query(fullName, servers, queryOptions);
+      if (!('code' in result) || result.code === 'ECONNREFUSED') return result;
+      // A later domain could give the address of another host, so silence ends the search.
+      isSearchOver ||= result.code === TIMED_OUT && !isAsWritten;
+      // A name that got no answer may exist, so a later "not found" must not be taken for the whole truth.
+      if (result.code !== NOT_FOUND && code !== TIMED_OUT) code = result.code;
     }
     return { code };
   }

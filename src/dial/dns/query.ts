@@ -2,10 +2,14 @@ import type { RecordWithTtl } from 'node:dns';
 import { Resolver } from 'node:dns/promises';
 import { codeOf } from '../../model/failure.js';
 import { type LookupOptions, type LookupResult, NOT_FOUND, TIMED_OUT } from './lookup.js';
+import type { SearchRules } from './system-files.js';
 
-const QUERY_DEADLINE_MS = 10_000;
+/** Every server has been asked well before this, so more servers lengthen the wait no further. */
+const ENOUGH_FOR_ALL_SERVERS_MS = 10_000;
 const NO_DATA = 'ENODATA';
 const SERVER_FAULTS = ['ESERVFAIL', 'EREFUSED', 'ENOTIMP', 'EFORMERR', 'EBADRESP'];
+
+export type QueryOptions = LookupOptions & Pick<SearchRules, 'timeoutMs' | 'attempts'>;
 
 /** One family's records, or the code of its error. */
 type Reply = RecordWithTtl[] | string;
@@ -13,10 +17,10 @@ type Reply = RecordWithTtl[] | string;
 const isAnswer = (reply: Reply): boolean => typeof reply !== 'string' || reply === NOT_FOUND || reply === NO_DATA;
 
 /** How long the other family may still take. Some servers never answer AAAA. */
-function otherFamilyWaitMs(family: 4 | 6, reply: Reply): number {
+function otherFamilyWaitMs(family: 4 | 6, reply: Reply, deadlineMs: number): number {
   if (family === 4 && reply === NOT_FOUND) return 50;
   if (typeof reply !== 'string') return family === 4 ? 500 : 2000;
-  return family === 4 ? 2000 : QUERY_DEADLINE_MS;
+  return family === 4 ? 2000 : deadlineMs;
 }
 
 function combine(v4: Reply, v6: Reply): LookupResult {
@@ -33,12 +37,16 @@ function combine(v4: Reply, v6: Reply): LookupResult {
 }
 
 /** Asks for the A and AAAA records of one full name. With no `servers`, it asks the system's. */
-export async function query(name: string, servers: readonly string[], options: LookupOptions): Promise<LookupResult> {
+export async function query(name: string, servers: readonly string[], options: QueryOptions): Promise<LookupResult> {
+  const { timeoutMs, attempts } = options;
   // One resolver per query can be cancelled alone, reads resolv.conf afresh and has no cache to hide a change.
-  const resolver = new Resolver({ timeout: 1000, tries: 5 });
+  const resolver = new Resolver({ timeout: Math.min(1000, timeoutMs / 2), tries: 5 });
   if (servers.length > 0) resolver.setServers(servers);
   const cancel = (): void => resolver.cancel();
-  const timers = [setTimeout(cancel, QUERY_DEADLINE_MS)];
+  const oneServerMs = timeoutMs * attempts;
+  const allServersMs = Math.min(oneServerMs * resolver.getServers().length, ENOUGH_FOR_ALL_SERVERS_MS);
+  const deadlineMs = Math.max(oneServerMs, allServersMs);
+  const timers = [setTimeout(cancel, deadlineMs)];
   options.signal.addEventListener('abort', cancel);
 
   const replyTo = async (family: 4 | 6, asked: Promise<RecordWithTtl[]>): Promise<Reply> => {
@@ -47,7 +55,7 @@ export async function query(name: string, servers: readonly string[], options: L
       (error) => (codeOf(error) === 'ECANCELLED' ? TIMED_OUT : (codeOf(error) ?? 'EBADRESP')),
     );
     if (typeof reply !== 'string') options.onEarly(reply.map(({ address }) => address));
-    timers.push(setTimeout(cancel, otherFamilyWaitMs(family, reply)));
+    timers.push(setTimeout(cancel, otherFamilyWaitMs(family, reply, deadlineMs)));
     return reply;
   };
   const [v4, v6] = await Promise.all([

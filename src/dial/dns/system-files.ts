@@ -7,9 +7,10 @@ import { withoutRootDot } from './lookup.js';
 export interface SearchRules {
   readonly domains: readonly string[];
   readonly ndots: number;
+  /** How long one server gets to answer, and how often each is asked. */
+  readonly timeoutMs: number;
+  readonly attempts: number;
 }
-
-const MAX_NDOTS = 15;
 
 const wordsByLine = (text: string): string[][] =>
   text
@@ -33,17 +34,26 @@ export function parseHosts(text: string): Map<string, string[]> {
 
 export function parseSearchRules(text: string): SearchRules {
   let domains: string[] = [];
-  let ndots = 1;
+  const options: string[] = [];
   for (const [keyword, ...values] of wordsByLine(text)) {
     if (keyword === 'search' || keyword === 'domain') domains = values.map(withoutRootDot).filter(Boolean);
-    const written = keyword === 'options' && values.findLast((option) => /^ndots:\d+$/.test(option));
-    if (written) ndots = Math.min(Number(written.slice('ndots:'.length)), MAX_NDOTS);
+    if (keyword === 'options') options.push(...values);
   }
-  return { domains, ndots };
+  const option = (name: string, usual: number, least: number, most: number): number => {
+    const written = options.findLast((each) => new RegExp(`^${name}:\\d+$`).test(each));
+    return written ? Math.max(least, Math.min(Number(written.slice(name.length + 1)), most)) : usual;
+  };
+  // The defaults and the bounds are glibc's.
+  return {
+    domains,
+    ndots: option('ndots', 1, 0, 15),
+    timeoutMs: option('timeout', 5, 1, 30) * 1000,
+    attempts: option('attempts', 2, 1, 5),
+  };
 }
 
 /** The names to ask for, in the C library's order. */
-export function searchList(name: string, { domains, ndots }: SearchRules): string[] {
+export function searchList(name: string, { domains, ndots }: Pick<SearchRules, 'domains' | 'ndots'>): string[] {
   if (name.endsWith('.')) return [withoutRootDot(name)];
   const searched = domains.map((domain) => `${name}.${domain}`).filter((full) => full.length <= 253);
   return name.split('.').length > ndots ? [name, ...searched] : [...searched, name];

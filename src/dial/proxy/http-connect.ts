@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Malformed } from '../../codec/head-reader.js';
+import type { Malformed } from '../../codec/malformed.js';
 import { ResponseParser } from '../../codec/response-parser.js';
 import type { HostPort, ProxyServer } from '../../config/config.js';
 import { hostAndPort } from '../../model/origin.js';

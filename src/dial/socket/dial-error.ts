@@ -1,7 +1,7 @@
 import type { FailureType } from '../../model/failure.js';
 import { causeOf } from './socket-failure.js';
 
-/** Why a step of a dial failed. `text` is a clause that can connect "Cannot connect to ORIGIN: ". */
+/** Why a step of a dial failed. `text` is a clause that can follow "Cannot connect to ORIGIN: ". */
 export class DialError {
   constructor(
     readonly type: FailureType,

@@ -3,7 +3,7 @@ import type { Origin } from '../../model/origin.js';
 
 export interface Cause {
   readonly type: FailureType;
-  /** A clause that can connect a colon. */
+  /** A clause that can follow a colon. */
   readonly text: string;
 }
 
@@ -34,9 +34,9 @@ const TLS_ADVICE: [RegExp, string][] = [
   [/ALERT.*(CERTIFICATE|UNKNOWN_CA|ACCESS_DENIED|DECRYPT_ERROR)/, 'check tls.certFile and tls.keyFile'],
   [/UNRECOGNIZED_NAME/, 'check tls.serverName'],
   [/NO_APPLICATION_PROTOCOL/, 'check protocol'],
-  [/PROTOCOL_VERSION|UNSUPPORTED_PROTOCOL|NO_PROTOCOLS/, 'check tls.minVersion'],
+  [/PROTOCOL_VERSION|UNSUPPORTED_PROTOCOL|NO_PROTOCOLS/, 'check tls.minVersion and tls.maxVersion'],
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'the port may not speak TLS'],
-  [/HANDSHAKE_FAILURE/, 'check tls.ciphers, tls.minVersion and tls.certFile'],
+  [/HANDSHAKE_FAILURE/, 'check tls.ciphers, tls.minVersion, tls.maxVersion and tls.certFile'],
   [/CIPHER|SECURITY|TOO_SMALL/, 'check tls.ciphers'],
 ];
 

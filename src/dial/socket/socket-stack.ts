@@ -48,7 +48,7 @@ export class SocketStack {
     this.socket.destroy();
   }
 
-  /** Sends each TLS layer's `close_notify`, and closes without waiting for the peer's. */
+  /** Sends the outermost layer's `close_notify`, and closes without waiting for the peer's. */
   close(): void {
     const { socket } = this;
     if (socket === this.tcp || !socket.writable) {
@@ -57,7 +57,7 @@ export class SocketStack {
     }
     const timer = setTimeout(() => this.destroy(), CLOSE_NOTIFY_MS).unref();
     socket.once('close', () => clearTimeout(timer));
-    // Node passes the end inward too.
+    // Node passes the end inward at once, so a TLS proxy's own layer may get no chance to send its alert.
     socket.end(() => this.destroy());
   }
 

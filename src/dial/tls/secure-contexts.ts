@@ -7,9 +7,9 @@ import { DialError } from '../socket/dial-error.js';
 
 const MAX_CONTEXTS = 256;
 
-function originContext({ ca, cert, key, minVersion, ciphers }: TlsSettings): SecureContext {
+function originContext({ ca, cert, key, minVersion, maxVersion, ciphers }: TlsSettings): SecureContext {
   // As in curl, an intermediate or the server's own certificate may be the anchor.
-  const common = { ca, cert, key, minVersion, allowPartialTrustChain: ca !== undefined };
+  const common = { ca, cert, key, minVersion, maxVersion, allowPartialTrustChain: ca !== undefined };
   if (minVersion === 'TLSv1.2' || minVersion === 'TLSv1.3') return createSecureContext({ ...common, ciphers });
   // OpenSSL 3 allows the older versions' signatures only at level 0, and their servers often lack RFC 5746.
   return createSecureContext({

@@ -87,3 +87,15 @@ test('the system is asked last, two names at a time, and never beside dns.server
   expect(await Promise.all(slow)).toMatchObject([{ addresses: ['192.0.2.1'] }, { addresses: ['192.0.2.1'] }]);
   expect(getaddrinfo).toHaveBeenCalledTimes(2);
 });
+
+test.for([
+  ['a search domain', 5, 'a.test.one', { 'a.test': ['192.0.2.1'] }, ['a.test.one', 'a.test'], undefined],
+  ['the name as written', 1, 'a.test', { 'a.test.one': ['192.0.2.1'] }, ['a.test', 'a.test.one'], undefined],
+  ['a search domain, for a name that is nowhere else', 5, 'a.test.one', {}, ['a.test.one', 'a.test'], 'ETIMEOUT'],
+])('silence about %s lasts as long as resolv.conf says', async ([, ndots, silent, zone, asked, code]) => {
+  const text = `search one two\noptions timeout:9 ndots:${ndots}\noptions timeout:1 attempts:1`;
+  const { lookUp, dns } = await setUp({ [silent]: 'silent', ...zone }, { 'resolv.conf': text });
+  expect((await lookUp('a.test')).code).toBe(code);
+  expect([...new Set(dns.asked())]).toEqual(asked);
+  expect(dns.asked().length).toBeLessThanOrEqual(4);
+});

@@ -1,3 +1,4 @@
+import { constants } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
@@ -6,6 +7,7 @@ import { configFrom } from '../../../src/config/load.js';
 import { socketFailure } from '../../../src/dial/socket/socket-failure.js';
 import { SecureContexts } from '../../../src/dial/tls/secure-contexts.js';
 import { makeCertificate } from '../../support/certificates.js';
+import { startDaemonFor } from '../../support/daemon.js';
 import { serve, startOrigin } from '../../support/origin.js';
 import { until } from '../../support/wait.js';
 import { get, kindsOf, network, startDialler } from '../dialling.js';
@@ -173,5 +175,33 @@ describe.each(['TLSv1.2', 'TLSv1.3'])('resumption in %s', (maxVersion) => {
     dial.abort();
     dialling.places['192.0.2.1'] = dialling.origin.port;
     expect(await resumed(dialling)).toBe(false);
+  });
+});
+
+describe('tls.maxVersion', () => {
+  test('caps the version, and a change of it is a new route with a context of its own', async () => {
+    const { dial, reload, written } = await setUp({ client: { maxVersion: 'TLSv1.2' } });
+    expect((await dial('https://a.test')).report.tls.version).toBe('TLSv1.2');
+    reload(written({ maxVersion: 'off' }));
+    expect((await dial('https://a.test')).report.tls).toEqual({ version: 'TLSv1.3', resumed: false });
+  });
+
+  test('is named where the origin needs more', async () => {
+    const { failure } = await setUp({ server: { minVersion: 'TLSv1.3' }, client: { maxVersion: 'TLSv1.2' } });
+    expect((await failure('https://a.test')).detail).toContain('tls.maxVersion');
+  });
+
+  test('lets an origin ask for the client certificate after the handshake', async () => {
+    const [pair, { certFile, keyFile }] = [makeCertificate(), makeCertificate(['client.test'])];
+    const askLate = async ({ socket }, response) => {
+      socket.renegotiate({ requestCert: true, rejectUnauthorized: false }, () => {});
+      response.end(await until(() => socket.getPeerCertificate().subjectaltname));
+    };
+    const secureOptions = constants.SSL_OP_NO_SESSION_RESUMPTION_ON_RENEGOTIATION;
+    const origin = await startOrigin(askLate, { tls: pair, secureOptions });
+    const daemon = await startDaemonFor(origin, {
+      tls: { caFile: pair.certFile, certFile, keyFile, maxVersion: 'TLSv1.2' },
+    });
+    expect((await daemon.send(origin.url)).body).toBe('DNS:client.test');
   });
 });

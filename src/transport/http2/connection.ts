@@ -1,168 +1,180 @@
-import { type ClientHttp2Session, connect } from 'node:http2';
+import { type ClientHttp2Session, constants, type Settings } from 'node:http2';
 import type { WireRequest } from '../../codec/message.js';
 import type { DialledSocket } from '../../dial/dialler.js';
 import { socketFailure } from '../../dial/socket/socket-failure.js';
-import { codeOf, Failure } from '../../model/failure.js';
+import { codeOf, Failure, messageOf } from '../../model/failure.js';
 import type { CloseReason } from '../../model/pool-status.js';
 import type { Validation } from '../../pool/ports/connection.js';
-import type { Lease } from '../../pool/ports/lease.js';
-import { afterPoll } from '../../runtime/after-poll.js';
-import { ResetWatch } from '../../runtime/reset-watch.js';
+import type { Lease, LeaseOutcome } from '../../pool/ports/lease.js';
+import { FrameTap } from '../../runtime/http2/frame-tap.js';
 import { BaseConnection } from '../wire/base-connection.js';
 import type { Connection, WireListener, WireStream } from '../wire/connection.js';
 import type { ConnectionContext } from '../wire/connection-context.js';
-import { Http1Required } from '../wire/declined.js';
-import { requestHeaders } from './headers.js';
+import { Http1Required, Unprocessed } from '../wire/declined.js';
+import type { Goaway } from './cut-verdict.js';
+import { MIN_WINDOW_BYTES, windowRefusal } from './download-window.js';
+import { headerListBytes, requestHeaders } from './headers.js';
+import { Liveness, PINGS_PER_RESPONSE } from './liveness.js';
+import { maxListBytes, startSession } from './session.js';
 import { Http2Stream, type StreamHost } from './stream.js';
 
-/** Enough for 40 MB/s from 100 ms away. It is also the most that one stalled reader can make us hold. */
-const STREAM_WINDOW_BYTES = 4 * 2 ** 20;
-const CONNECTION_WINDOW_BYTES = 8 * STREAM_WINDOW_BYTES;
 const MAX_STREAMS = 1024;
-const MAX_PING_WAIT_MS = 2000;
-/** gRPC servers hang up on more PINGs than this with no response in between. */
-const PINGS_PER_RESPONSE = 2;
+const REFUSES_FIELDS = /^ERR_(HTTP2_HEADER_SINGLE_VALUE|HTTP2_INVALID_CONNECTION_HEADERS|INVALID_HTTP_TOKEN)$/;
 
-/** A shared connection: it carries as many streams at once as the origin allows. */
+/**
+ * A shared connection, which carries as many streams at once as the origin allows.
+ *
+ * 1. It is given to the pool once the origin's SETTINGS have told that number.
+ * 2. After a GOAWAY it takes no more streams, and those that the origin has begun run on.
+ * 3. Once it is lost, each stream that is left finds its own verdict from `goaway` and `loss`.
+ */
 export class Http2Connection extends BaseConnection implements Connection, StreamHost {
   readonly shared = true;
   readonly backgroundChecks = PINGS_PER_RESPONSE - 1;
   capacity = 1;
-  lastStreamId = Infinity;
-  goawayCode: number | undefined;
+  roundTripMs = 0;
+  goaway: Goaway | undefined;
   loss: Failure | undefined;
+  readonly #tap: FrameTap<Http2Stream>;
   readonly #session: ClientHttp2Session;
-  /** When a TLS write is what meets a reset, Node's session drops the error, stops reading and waits for ever. */
-  readonly #resetWatch = new ResetWatch(this.dialled.socket, () => this.#onLost(undefined));
+  readonly #liveness: Liveness;
   #onSettled: ((failure?: Failure) => void) | undefined;
-  /** Streams that went out beside the PING now under way. The pool sends only repeatable ones so. */
+  /** Streams that went out beside the check now under way. The pool sends only repeatable ones so. */
   #unconfirmed: Set<Http2Stream> | undefined;
-  #pings = 0;
-  #roundTripMs = 0;
+  #maxListBytes = Infinity;
 
   /** `onSettled` is called once the origin's SETTINGS give its stream limit, or the session fails first. */
   constructor(dialled: DialledSocket, context: ConnectionContext, onSettled: (failure?: Failure) => void) {
     super(dialled, context);
-    const { maxHeaderBytes, maxHeaderCount } = context.limits();
-    const headBytes = Math.min(Math.max(4 * maxHeaderBytes, 2 ** 20), 2 ** 24 - 1);
     this.#onSettled = onSettled;
-    this.#session = connect(`${context.origin.scheme}://origin`, {
-      createConnection: () => dialled.socket,
-      // Node's own limits fail without naming a cause, so they are set well above ours.
-      maxHeaderListPairs: Math.max(4 * maxHeaderCount, 8192),
-      maxSendHeaderBlockLength: headBytes,
-      maxSessionMemory: (2 * MAX_STREAMS * STREAM_WINDOW_BYTES) / 2 ** 20,
-      settings: {
-        enablePush: false,
-        initialWindowSize: STREAM_WINDOW_BYTES,
-        maxHeaderListSize: headBytes,
-      },
+    this.#tap = new FrameTap(dialled.socket, MIN_WINDOW_BYTES, {
+      onRead: () => this.#liveness.noteRead(),
+      // A session that has ended over what it read is about to give the better reason.
+      onSocketLost: (error) => this.#session.destroyed || this.#onLost(error),
     });
-    this.#session
-      .on('connect', () => this.#session.destroyed || this.#session.setLocalWindowSize(CONNECTION_WINDOW_BYTES))
-      .on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }) => this.#onSettings(maxConcurrentStreams))
+    this.#session = startSession(this.#tap, context.origin.scheme, context.limits())
+      .on('remoteSettings', (settings) => this.#onSettings(settings))
       .on('goaway', (code, lastStreamId) => this.#onGoaway(code, lastStreamId))
       .on('error', (error) => this.#onLost(error))
       .on('close', () => this.#onLost(undefined));
-    dialled.socket
-      .prependListener('error', (error) => this.#onLost(error))
-      // After a failed write, Node may never get from the end to the close.
-      .prependListener('end', () => this.#onLost(undefined))
-      .prependListener('close', () => this.#onLost(undefined));
+    this.#liveness = new Liveness(this.#session);
   }
 
   override get isLeaving(): boolean {
-    return this.closed || this.lastStreamId !== Infinity;
+    return this.closed || this.goaway !== undefined;
   }
 
   open(request: WireRequest, listener: WireListener, lease: Lease<Connection>): WireStream | Failure {
+    let opened: WireStream | Failure | undefined;
     try {
-      const headers = requestHeaders(request, this.context.origin);
-      // Without `waitForTrailers`, Node may end a cancelled upload as if it were whole.
-      const options = { endStream: request.body === 'none', waitForTrailers: request.body === 'unknown-length' };
-      const stream = new Http2Stream(this, this.#session.request(headers, options), listener, lease);
-      this.#unconfirmed?.add(stream);
-      this.#resetWatch.count(1);
-      return stream;
+      opened = this.#refusal(lease.caller) ?? this.#request(request, listener, lease);
     } catch (error) {
-      const callersFault = error instanceof TypeError;
-      if (!callersFault) this.events.retire('goaway');
-      lease.release('unanswered');
-      if (!callersFault) return this.terminated('before the request was written');
-      return Http1Required.byRequest(this.context.origin.text, error.message);
+      if (!REFUSES_FIELDS.test(codeOf(error) ?? '')) throw error;
+      opened = Http1Required.byRequest(this.context.origin.text, messageOf(error));
+    } finally {
+      if (!(opened instanceof Http2Stream)) lease.release('unanswered');
     }
+    return opened;
   }
 
   validate(done: (result: Validation) => void): void {
-    const { socket } = this.dialled;
-    const { bytesRead } = socket;
-    if (this.#session.destroyed || this.#session.closed || this.#pings++ >= PINGS_PER_RESPONSE) {
+    if (this.#isSessionOver) {
       setImmediate(done, 'dead');
       return;
     }
     const unconfirmed = new Set<Http2Stream>();
     this.#unconfirmed = unconfirmed;
-    const conclude = (): void => {
-      if (this.#unconfirmed !== unconfirmed) return;
+    this.#liveness.check((result) => {
       this.#unconfirmed = undefined;
-      clearTimeout(timer);
-      // On a busy connection the answer queues behind data, which is proof enough.
-      const alive = socket.bytesRead > bytesRead;
-      done(alive ? 'alive' : 'dead');
-      if (!alive)
-        for (const stream of unconfirmed)
-          stream.fail(this.terminated('silently: a PING went unanswered'), 'maybe-sent');
-    };
-    const timer = setTimeout(
-      () => afterPoll(conclude),
-      Math.min(MAX_PING_WAIT_MS, 4 * this.#roundTripMs + 400),
-    ).unref();
-    this.#session.ping((error, durationMs) => {
-      if (error) return;
-      this.#roundTripMs = durationMs;
-      conclude();
+      done(result);
+      if (result !== 'dead') return;
+      for (const stream of unconfirmed) stream.fail(this.terminated('silently: a PING went unanswered'));
     });
   }
 
-  noteResponse(): void {
-    this.#pings = 0;
+  openWindow(streamId: number, bytes: number): void {
+    this.#tap.openWindow(streamId, bytes);
   }
 
-  forget(stream: Http2Stream): void {
+  noteResponse(): void {
+    this.#liveness.noteResponse();
+  }
+
+  forget(stream: Http2Stream, outcome: LeaseOutcome): void {
     this.#unconfirmed?.delete(stream);
-    this.#resetWatch.count(-1);
+    this.#tap.streams.delete(stream.id);
+    if (outcome === 'silent') this.#liveness.noteTimeout();
   }
 
   /** For a dial that is given up before the pool has the connection. */
   discard(): void {
     this.#onSettled = undefined;
-    this.closeSocket();
+    this.closeSocket('error');
   }
 
-  protected closeSocket(): void {
+  protected closeSocket(reason: CloseReason): void {
     this.loss ??= this.terminated('before any response');
     // The session's last frames leave first, and no stream is destroyed inside one of its own callbacks.
     setImmediate(() => {
       this.#session.destroy();
-      setImmediate(() => this.dialled.destroy());
+      setImmediate(() => {
+        this.#tap.destroy();
+        // HTTP/2's own frames say which streams were cut, so `close_notify` cannot make one look whole.
+        this.endSocket(reason, false);
+      });
     });
   }
 
-  #onSettings(maxConcurrentStreams: number): void {
+  get #isSessionOver(): boolean {
+    return this.#session.destroyed || this.#session.closed;
+  }
+
+  #refusal(caller: string): Failure | undefined {
+    const { origin, budget } = this.context;
+    if (!this.#isSessionOver) return windowRefusal(budget, caller, origin.text);
+    this.events.retire('goaway');
+    const wantsHttp1 = this.goaway?.code === constants.NGHTTP2_HTTP_1_1_REQUIRED;
+    return wantsHttp1 ? Http1Required.byOrigin(origin.text) : new Unprocessed(origin.text);
+  }
+
+  #request(request: WireRequest, listener: WireListener, lease: Lease<Connection>): Http2Stream | Failure {
+    const { origin } = this.context;
+    const headers = requestHeaders(request, origin);
+    if (headers[':authority'] === '') return Http1Required.byRequest(origin.text, 'its Host is empty');
+    if (headerListBytes(headers) > this.#maxListBytes)
+      return Http1Required.byRequest(origin.text, `its fields take more than ${this.#maxListBytes} bytes`);
+    // Without `waitForTrailers`, Node may end a cancelled upload as if it were whole.
+    const options = { endStream: request.body === 'none', waitForTrailers: request.body === 'unknown-length' };
+    const stream = new Http2Stream(this, this.#session.request(headers, options), listener, lease);
+    this.#tap.streams.set(stream.id, stream);
+    this.#unconfirmed?.add(stream);
+    return stream;
+  }
+
+  #onSettings({ maxConcurrentStreams = MAX_STREAMS, maxHeaderListSize = Infinity }: Settings): void {
+    const { context } = this;
     this.capacity = Math.max(1, Math.min(maxConcurrentStreams, MAX_STREAMS));
+    // The origin's limit is only advice, so where there is no other protocol the request may try its luck.
+    const advised = context.settings().protocol === 'http2' ? Infinity : maxHeaderListSize;
+    this.#maxListBytes = Math.min(advised, maxListBytes(context.limits()));
     if (!this.#onSettled) {
       this.events.capacityChanged();
       return;
     }
     const { phases, endedAt } = this.dial;
     const handshakesMs = phases.filter(({ kind }) => kind !== 'dns').map((phase) => phase.endedAt - phase.startedAt);
-    this.#roundTripMs = Math.max(this.context.clock.now() - endedAt, ...handshakesMs);
+    this.roundTripMs = Math.max(context.clock.now() - endedAt, ...handshakesMs);
     this.#settle(undefined);
   }
 
   #onGoaway(code: number, lastStreamId: number): void {
-    this.lastStreamId = Math.min(this.lastStreamId, lastStreamId);
-    this.goawayCode = code;
+    const begun = [...this.#tap.streams.values()].filter(({ id, isAnswered }) => id <= lastStreamId && !isAnswered);
+    const answersStreamId = begun.length === 1 && begun[0]?.id === lastStreamId ? lastStreamId : undefined;
+    this.goaway = {
+      code,
+      lastStreamId: Math.min(this.goaway?.lastStreamId ?? Infinity, lastStreamId),
+      answersStreamId,
+    };
     if (code !== 0) this.loss ??= this.terminated(`with HTTP/2 error ${code}`);
     if (this.#onSettled) this.#onLost(undefined);
     else this.events.retire('goaway');
@@ -178,10 +190,10 @@ export class Http2Connection extends BaseConnection implements Connection, Strea
         `${origin.text} does not speak valid HTTP/2. Check its protocol setting.`,
       );
     if (this.#onSettled) {
-      this.closeSocket();
+      this.closeSocket('error');
       this.#settle(this.loss);
     }
-    const closedByOrigin: CloseReason = this.lastStreamId === Infinity ? 'origin_closed' : 'goaway';
+    const closedByOrigin: CloseReason = this.goaway ? 'goaway' : 'origin_closed';
     this.events.close(this.loss.type === 'connection_terminated' ? closedByOrigin : 'error');
   }
 

@@ -1,60 +1,48 @@
-import type { OutgoingHttpHeaders } from 'node:http2';
 import type { WireRequest } from '../../codec/message.js';
 import { contentLengthOf } from '../../codec/request-length.js';
-import { Failure, type FailureType } from '../../model/failure.js';
-import { type Fields, isFieldValue, isToken } from '../../model/fields.js';
-import { isHopByHop } from '../../model/hop-by-hop.js';
+import { type Fields, trimBlanks } from '../../model/fields.js';
 import type { Origin } from '../../model/origin.js';
-import type { ConnectionContext } from '../wire/connection-context.js';
 
-/** Node takes an object, so order holds only within a name. */
-export function toHeaders(fields: Fields): Record<string, string | string[]> {
-  const headers: Record<string, string | string[]> = Object.create(null);
+type Headers = Record<string, string | string[]>;
+
+/** What SETTINGS_MAX_HEADER_LIST_SIZE counts for each field, beyond its name and value. */
+const FIELD_OVERHEAD_BYTES = 32;
+
+/** Node takes an object, so order holds only within a name. HTTP/2 forbids the blanks that HTTP/1.1 would skip. */
+export function toHeaders(fields: Fields): Headers {
+  const headers: Headers = Object.create(null);
   for (let i = 0; i < fields.length; i += 2) {
     const name = (fields[i] as string).toLowerCase();
-    const value = fields[i + 1] as string;
+    const value = trimBlanks(fields[i + 1] as string);
     const earlier = headers[name];
-    headers[name] = earlier === undefined ? value : [earlier, value].flat();
+    if (Array.isArray(earlier)) earlier.push(value);
+    else headers[name] = earlier === undefined ? value : [earlier, value];
   }
   return headers;
 }
 
-export function requestHeaders(request: WireRequest, origin: Origin): OutgoingHttpHeaders {
+/** The same with one line for each name, which Node never refuses. */
+export const toJoinedHeaders = (fields: Fields): Headers =>
+  Object.fromEntries(Object.entries(toHeaders(fields)).map(([name, value]) => [name, [value].flat().join(', ')]));
+
+export function requestHeaders(request: WireRequest, origin: Origin): Headers {
   const { host, 'content-length': declared, 'http2-settings': _, ...headers } = toHeaders(request.fields);
   const length = contentLengthOf(request, declared !== undefined);
   if (length !== undefined) headers['content-length'] = String(length);
   if (request.wantsTrailers) headers.te = 'trailers';
   headers[':method'] = request.method;
   headers[':scheme'] = origin.scheme;
-  headers[':authority'] = [host ?? origin.authority].flat().at(-1) as string;
+  headers[':authority'] = (Array.isArray(host) ? host.at(-1) : host) ?? origin.authority;
   headers[':path'] = request.target;
   return headers;
 }
 
-/** The end-to-end fields of a received block, held to the same limits as in HTTP/1.1. */
-export function receivedFields(
-  raw: Fields,
-  tooLarge: FailureType,
-  { origin, limits }: ConnectionContext,
-): Fields | Failure {
-  const fields: string[] = [];
+export function headerListBytes(headers: Headers): number {
   let bytes = 0;
-  let count = 0;
-  for (let i = 0; i < raw.length; i += 2) {
-    const name = raw[i] as string;
-    const value = raw[i + 1] as string;
-    if (name.startsWith(':')) continue;
-    if (!isToken(name) || !isFieldValue(value))
-      return new Failure('http_protocol_error', `${origin.text} sent an invalid field.`);
-    bytes += name.length + value.length + 4;
-    count++;
-    if (!isHopByHop(name)) fields.push(name, value);
+  for (const name in headers) {
+    const value = headers[name] as string | string[];
+    if (typeof value === 'string') bytes += name.length + value.length + FIELD_OVERHEAD_BYTES;
+    else for (const each of value) bytes += name.length + each.length + FIELD_OVERHEAD_BYTES;
   }
-  const { maxHeaderBytes, maxHeaderCount } = limits();
-  if (bytes <= maxHeaderBytes && count <= maxHeaderCount) return fields;
-  const limit =
-    count > maxHeaderCount
-      ? `${maxHeaderCount} fields (limits.maxHeaderCount)`
-      : `${maxHeaderBytes} bytes of fields (limits.maxHeaderBytes)`;
-  return new Failure(tooLarge, `${origin.text} sent more than ${limit}.`);
+  return bytes;
 }

@@ -1,41 +1,51 @@
 import { STATUS_CODES } from 'node:http';
 import { type ClientHttp2Stream, constants, type IncomingHttpStatusHeader } from 'node:http2';
-import { MAX_INTERIM_RESPONSES } from '../../codec/message.js';
-import { badRequest, type Delivery, Failure } from '../../model/failure.js';
-import { type Fields, NO_FIELDS, withoutFields } from '../../model/fields.js';
+import { InterimLimit, TOO_MANY_INTERIMS } from '../../codec/interim-limit.js';
+import { type Delivery, Failure, type FailureType } from '../../model/failure.js';
+import { type Fields, firstValue, NO_FIELDS, withoutFields } from '../../model/fields.js';
 import { endToEndTrailers } from '../../model/hop-by-hop.js';
 import type { Lease, LeaseOutcome } from '../../pool/ports/lease.js';
+import type { TappedStream } from '../../runtime/http2/frame-tap.js';
+import type { CodedField } from '../../runtime/http2/hpack.js';
 import type { Connection, WireListener, WireStream } from '../wire/connection.js';
 import type { ConnectionContext } from '../wire/connection-context.js';
-import { Http1Required, Unprocessed } from '../wire/declined.js';
 import { UploadIdleTimer } from '../wire/upload-idle-timer.js';
-import { receivedFields, toHeaders } from './headers.js';
-
-const { NGHTTP2_CANCEL, NGHTTP2_HTTP_1_1_REQUIRED, NGHTTP2_REFUSED_STREAM } = constants;
+import { type ConnectionEnd, cutVerdict } from './cut-verdict.js';
+import { DownloadWindow, type WindowHost } from './download-window.js';
+import { toHeaders, toJoinedHeaders } from './headers.js';
+import { receivedFields } from './received-fields.js';
+import { UnreadBytes } from './unread-bytes.js';
 
 /** The connection, as one of its streams sees it. */
-export interface StreamHost {
+export interface StreamHost extends WindowHost, ConnectionEnd {
   readonly context: ConnectionContext;
-  /** From the origin's GOAWAY: it has not processed any stream above this. */
-  readonly lastStreamId: number;
-  readonly goawayCode: number | undefined;
-  /** Why the whole connection ended, if it has. */
-  readonly loss: Failure | undefined;
+  /** A part of a response has come. */
   noteResponse(): void;
-  forget(stream: Http2Stream): void;
+  forget(stream: Http2Stream, outcome: LeaseOutcome): void;
 }
 
-/** One request and its response on an HTTP/2 connection. */
-export class Http2Stream implements WireStream {
+/**
+ * One request and its response on an HTTP/2 connection. Node's stream is never paused: the window holds the origin
+ * back, and what it has already allowed waits here. The lease ends when the listener has had all of it.
+ */
+export class Http2Stream implements WireStream, TappedStream {
+  readonly id: number;
+  wasWritten = false;
+  resetCode: number | undefined;
+  readonly #window: DownloadWindow;
+  /** The header blocks that Node has yet to report. */
+  readonly #blocks: (readonly CodedField[])[] = [];
   #listener: WireListener | undefined;
   #outcome: LeaseOutcome = 'unanswered';
   #requestTrailers = NO_FIELDS;
   #responseTrailers = NO_FIELDS;
   #status = 0;
   #uploadTimer: UploadIdleTimer | undefined;
-  #interims = 0;
-  #sawEndFlag = false;
-  #released = false;
+  #interims: InterimLimit | undefined;
+  #unread: UnreadBytes | undefined;
+  #isPaused = false;
+  /** `flagged`: nghttp2 has accepted the origin's END_STREAM. `whole`: Node has handed over every byte as well. */
+  #response: 'open' | 'flagged' | 'whole' = 'open';
 
   constructor(
     private readonly host: StreamHost,
@@ -43,11 +53,14 @@ export class Http2Stream implements WireStream {
     listener: WireListener,
     private readonly lease: Lease<Connection>,
   ) {
+    // A stream has no id where the session has run out of them, and then closes at once.
+    this.id = stream.id ?? Infinity;
     this.#listener = listener;
+    this.#window = new DownloadWindow(host, this.id, lease.caller);
     const push = stream.push.bind(stream);
     // Node ends the readable side of a reset stream too. Only an end that precedes the close is the origin's END_STREAM.
     stream.push = (chunk) => {
-      if (chunk === null && !stream.closed) this.#sawEndFlag = true;
+      if (chunk === null && !stream.closed) this.#response = 'flagged';
       return push(chunk);
     };
     stream
@@ -79,11 +92,14 @@ export class Http2Stream implements WireStream {
   }
 
   pause(): void {
-    if (this.isAnswered) this.stream.pause();
+    if (this.isAnswered) this.#isPaused = true;
   }
 
   resume(): void {
-    if (this.isAnswered) this.stream.resume();
+    if (!this.#isPaused) return;
+    this.#isPaused = false;
+    // Later, as with any of Node's streams, so that no reader is called from inside its own call.
+    if (this.#unread) process.nextTick(() => this.#deliverUnread());
   }
 
   abort(cause: 'cancelled' | 'timed-out'): void {
@@ -91,45 +107,93 @@ export class Http2Stream implements WireStream {
     this.#finish();
   }
 
-  fail(failure: Failure, delivery: Delivery): void {
+  fail(failure: Failure, delivery: Delivery = this.isAnswered ? 'response-started' : 'maybe-sent'): void {
     this.#finish()?.onBroken(failure, delivery);
   }
 
+  onHeadersWritten(): void {
+    if (this.wasWritten) return;
+    this.wasWritten = true;
+    this.#window.noteRequest();
+  }
+
+  onHeaderBlock(fields: readonly CodedField[]): void {
+    this.host.noteResponse();
+    this.#blocks.push(fields);
+  }
+
+  onDataFrame(bytes: number, padding: number): void {
+    this.host.noteResponse();
+    if (!this.#window.noteReceived(bytes, padding)) this.#refuse('more than its HTTP/2 window allows');
+  }
+
+  onEndFlag(): void {
+    this.#window.noteEnd();
+  }
+
+  onResetFrame(code: number): void {
+    this.resetCode ??= code;
+    this.#window.noteEnd();
+  }
+
+  #refuse(what: string): void {
+    this.fail(new Failure('http_protocol_error', `${this.host.context.origin.text} sent ${what}.`));
+  }
+
+  /** Returns nothing where the stream is over, or fails for these fields. */
+  #fieldsOf(raw: Fields, tooLarge: FailureType): Fields | undefined {
+    if (!this.#listener) return undefined;
+    const fields = receivedFields({ raw, sent: this.#blocks.shift() ?? [] }, tooLarge, this.host.context);
+    if (!(fields instanceof Failure)) return fields;
+    this.fail(fields);
+    return undefined;
+  }
+
   #onInterim({ ':status': status = 0 }: IncomingHttpStatusHeader, raw: Fields): void {
-    const fields = receivedFields(raw, 'http_response_header_section_size', this.host.context);
-    if (fields instanceof Failure) this.fail(fields, 'maybe-sent');
-    else if (++this.#interims <= MAX_INTERIM_RESPONSES)
-      this.#listener?.onInterim(status, STATUS_CODES[status] ?? '', fields);
-    else
-      this.fail(
-        new Failure('http_protocol_error', `${this.host.context.origin.text} sent too many 1xx responses.`),
-        'maybe-sent',
-      );
+    const fields = this.#fieldsOf(raw, 'http_response_header_section_size');
+    if (!fields) return;
+    this.#interims ??= new InterimLimit();
+    if (!this.#interims.admits(this.host.context.clock.now(), '', fields)) this.#refuse(TOO_MANY_INTERIMS);
+    else this.#listener?.onInterim(status, STATUS_CODES[status] ?? '', fields);
   }
 
   #onResponse({ ':status': status = 0 }: IncomingHttpStatusHeader, raw: Fields): void {
     this.#outcome = 'answered';
-    this.host.noteResponse();
     this.#status = status;
-    const { context } = this.host;
-    const received =
-      status < 200
-        ? new Failure('http_protocol_error', `${context.origin.text} sent an invalid status.`)
-        : receivedFields(raw, 'http_response_header_section_size', context);
-    if (received instanceof Failure) {
-      this.fail(received, 'response-started');
-      return;
-    }
+    if (status < 200) this.#refuse('an invalid status');
+    const received = this.#fieldsOf(raw, 'http_response_header_section_size');
+    if (!received) return;
     const fields = status === 204 ? withoutFields(received, (name) => name === 'content-length') : received;
+    const length = firstValue(fields, 'content-length');
+    this.#window.noteResponse(length === undefined ? undefined : Number(length));
     // Node announces the head a tick late, so data must not flow before now.
-    this.stream.on('data', (chunk: Buffer) => this.#listener?.onData(chunk));
+    this.stream.on('data', (chunk: Buffer) => this.#onData(chunk));
     this.#listener?.onHead({ status, reason: STATUS_CODES[status] ?? '', fields, protocol: 'HTTP/2', closing: false });
   }
 
   #onTrailers(raw: Fields): void {
-    const fields = receivedFields(raw, 'http_response_trailer_section_size', this.host.context);
-    if (fields instanceof Failure) this.fail(fields, 'response-started');
-    else this.#responseTrailers = endToEndTrailers(fields);
+    this.#responseTrailers = endToEndTrailers(this.#fieldsOf(raw, 'http_response_trailer_section_size') ?? NO_FIELDS);
+  }
+
+  #onData(chunk: Buffer): void {
+    if (!this.#listener) return;
+    if (this.#isPaused) this.#unread ??= new UnreadBytes();
+    if (this.#unread) this.#unread.push(chunk);
+    else this.#deliver(chunk);
+  }
+
+  #deliver(chunk: Buffer): void {
+    this.#window.noteConsumed(chunk.length);
+    this.#listener?.onData(chunk);
+  }
+
+  #deliverUnread(): void {
+    while (this.#unread && !this.#isPaused) {
+      const chunk = this.#unread.shift();
+      if (this.#unread.isEmpty) this.#unread = undefined;
+      if (chunk) this.#deliver(chunk);
+    }
+    this.#completeIfRead();
   }
 
   #sendTrailers(): void {
@@ -137,58 +201,43 @@ export class Http2Stream implements WireStream {
     try {
       this.stream.sendTrailers(toHeaders(this.#requestTrailers));
     } catch {
-      this.fail(badRequest('HTTP/2 cannot carry a repeat of a single-value field in the trailers.'), 'maybe-sent');
+      // Node 20 refuses a repeat of some names, and it is too late for HTTP/1.1.
+      this.stream.sendTrailers(toJoinedHeaders(endToEndTrailers(this.#requestTrailers)));
     }
   }
 
   #onEnd(): void {
     if (!this.#listener) return;
-    if (!this.#sawEndFlag || !this.isAnswered) {
+    if (this.#response === 'open' || !this.isAnswered) {
       // The session reports its own end only after its streams'.
-      setImmediate(() => this.#onCut());
+      setImmediate(() => this.#listener && this.fail(...cutVerdict(this, this.host, this.host.context.origin.text)));
       return;
     }
-    // A whole response may still sit in a paused stream whose connection has closed.
+    // A whole response may still sit in a stream that has closed.
     this.stream.removeAllListeners('data');
-    for (let chunk = this.stream.read(); chunk; chunk = this.stream.read()) this.#listener?.onData(chunk);
+    for (let chunk = this.stream.read(); chunk; chunk = this.stream.read()) this.#onData(chunk);
+    this.#response = 'whole';
+    this.#completeIfRead();
+  }
+
+  #completeIfRead(): void {
+    if (this.#response !== 'whole' || this.#unread || !this.#listener) return;
     const complete = (): void => this.#finish()?.onEnd(this.#responseTrailers);
     if (this.#status >= 300 || this.stream.writableFinished || this.stream.closed) complete();
     else this.#uploadTimer ??= new UploadIdleTimer(this.stream, complete);
   }
 
-  #onCut(): void {
-    const { host, stream } = this;
-    const { text } = host.context.origin;
-    // Node gives every stream the code of a GOAWAY, whether it was processed or not.
-    const wasRefused = stream.rstCode === NGHTTP2_REFUSED_STREAM && host.goawayCode !== NGHTTP2_REFUSED_STREAM;
-    if (this.isAnswered) {
-      this.fail(
-        new Failure('http_response_incomplete', `${text} ended the stream before the response was complete.`),
-        'response-started',
-      );
-    } else if (stream.rstCode === NGHTTP2_HTTP_1_1_REQUIRED && host.goawayCode === undefined) {
-      this.fail(Http1Required.byOrigin(text), 'not-sent');
-    } else if (wasRefused || (stream.id ?? Infinity) > host.lastStreamId) {
-      this.fail(new Unprocessed(text), 'not-sent');
-    } else if (host.loss) this.fail(host.loss, 'maybe-sent');
-    else
-      this.fail(
-        new Failure('http_protocol_error', `${text} reset the stream with code ${stream.rstCode}.`),
-        'maybe-sent',
-      );
-  }
-
   /** Returns the listener, if it has yet to hear the end. */
   #finish(): WireListener | undefined {
     const listener = this.#listener;
-    if (this.#released) return undefined;
-    this.#released = true;
+    if (!listener) return undefined;
+    this.#listener = this.#unread = undefined;
     this.#uploadTimer?.end();
-    this.#listener = undefined;
+    this.#window.release();
     // Origins count resets against a client, so a stream that is about to close gets none.
-    if (!this.#sawEndFlag || !this.stream.writableFinished) this.stream.close(NGHTTP2_CANCEL);
+    if (this.#response === 'open' || !this.stream.writableFinished) this.stream.close(constants.NGHTTP2_CANCEL);
     this.stream.resume();
-    this.host.forget(this);
+    this.host.forget(this, this.#outcome);
     this.lease.release(this.#outcome);
     return listener;
   }

@@ -1,41 +1,13 @@
 import http2 from 'node:http2';
 import net from 'node:net';
-import { expect, onTestFinished, test } from 'vitest';
-import { ResetWatch } from '../../../src/runtime/reset-watch.js';
+import { expect, test } from 'vitest';
 import { rawConnection } from '../../support/client.js';
 import { startDaemonFor } from '../../support/daemon.js';
 import { serve, startOrigin } from '../../support/origin.js';
-import { sleep, until } from '../../support/wait.js';
+import { until } from '../../support/wait.js';
+import { ok, post, site } from './site.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_INTERNAL_ERROR, NGHTTP2_REFUSED_STREAM } = http2.constants;
-const post = { method: 'POST', body: 'pay' };
-const ok = (stream, body = 'ok') => {
-  stream.resume().respond({ ':status': 200 });
-  stream.end(body);
-};
-
-async function site(onStream, { settings, pool, relay } = {}) {
-  const server = http2.createServer({ settings, maxSessionMemory: 1000 });
-  const streams = [];
-  server.on('stream', (stream, headers) => streams.push(stream.on('error', () => {})) && onStream(stream, headers));
-  const direct = await serve(server);
-  const origin = relay ? await relay(direct.port) : direct;
-  return { ...origin, server, streams, daemon: await startDaemonFor(origin, { protocol: 'http2', pool }) };
-}
-
-/** A relay whose present flows can be made to drop everything. */
-async function forgetfulNat(port) {
-  const flows = [];
-  const server = net.createServer((near) => {
-    const far = net.connect(port, '127.0.0.1').on('error', () => {});
-    near
-      .pipe(far)
-      .pipe(near)
-      .on('close', () => far.destroy());
-    flows.push(near, far);
-  });
-  return { ...(await serve(server)), forget: () => flows.map((socket) => socket.unpipe().resume()) };
-}
 
 test("a cold burst makes one dial; past the origin's stream limit it makes more", async () => {
   const { url, daemon, sockets, streams } = await site(() => {}, { settings: { maxConcurrentStreams: 10 } });
@@ -60,20 +32,6 @@ test('a refused stream is sent again whatever its method, and any other reset is
   });
   expect((await daemon.send(url, post)).headers['warmline-connection']).toContain('attempts=2');
   expect((await daemon.send(url)).json()).toMatchObject({ error: 'http_protocol_error', delivery: 'maybe-sent' });
-});
-
-test('a burst that is refused once all goes through, but an origin that always refuses gets no storm', async () => {
-  let refusals = 30;
-  const { url, daemon, streams } = await site((stream) => refusals < 0 && stream.close(NGHTTP2_REFUSED_STREAM));
-  const burst = Array.from({ length: refusals }, () => daemon.send(url, post));
-  for (const answer of [(stream) => stream.close(NGHTTP2_REFUSED_STREAM), ok]) {
-    await until(() => streams.length === refusals);
-    streams.splice(0).forEach((stream) => void answer(stream));
-  }
-  expect(new Set((await Promise.all(burst)).map(({ status }) => status))).toEqual(new Set([200]));
-  refusals = -1;
-  for (let i = 0; i < 50; i++) await daemon.send(url);
-  expect(streams.length).toBeLessThanOrEqual(50 + 16);
 });
 
 test('a status below 100 fails that one request', async () => {
@@ -155,46 +113,7 @@ test('trailers pass both ways, even beside a length', async () => {
   });
 });
 
-test('a stalled stream holds back its own origin stream and no other', async () => {
-  const { url, daemon, sockets, streams } = await site((stream, headers) =>
-    ok(stream, Buffer.alloc(headers[':path'] === '/big' ? 48 << 20 : 6 << 20)),
-  );
-  let stalled;
-  const big = daemon.send(`${url}/big`, { onResponse: (response) => ([stalled] = [response.pause()]) });
-  await until(() => stalled);
-  for (let i = 0; i < 8; i++) expect((await daemon.send(url)).body).toHaveLength(6 << 20);
-  expect([streams[0].closed, sockets.length]).toEqual([false, 1]);
-  stalled.resume();
-  expect((await big).body).toHaveLength(48 << 20);
-});
-
-test.each(['GET', 'POST'])('a silently dead connection costs no %s', async (method) => {
-  const pool = { validateAfterInactivity: '20ms', keepWarmFor: 'off' };
-  const { url, daemon, forget, streams } = await site((stream) => ok(stream), { pool, relay: forgetfulNat });
-  await daemon.send(url);
-  forget();
-  await sleep(30);
-  expect([(await daemon.send(url, { method })).status, streams.length]).toEqual([200, 2]);
-  expect((await daemon.pool(url)).closed).toEqual({ validation_failed: 1 });
-});
-
-test('no more than two PINGs go out between responses', async () => {
-  const { url, daemon, server, streams } = await site(() => {}, { pool: { validateAfterInactivity: '1ms' } });
-  const pings = [];
-  server.on('session', (session) => session.on('ping', () => pings.push(session)));
-  for (let i = 0; i < 5; i++) await daemon.send(url, { ...post, headers: { 'warmline-response-timeout': '30ms' } });
-  expect(streams).toHaveLength(5);
-  expect(pings.length).toBeGreaterThan(1);
-  for (const session of pings) expect(pings.filter((other) => other === session).length).toBeLessThanOrEqual(2);
-});
-
-test('a repeated single-value field is a 400, and an HTTP/1.1 origin is a clear error', async () => {
-  const { url, daemon } = await site((stream) => ok(stream));
-  expect((await daemon.send(url, { headers: { 'content-type': ['a', 'b'] } })).json()).toMatchObject({
-    status: 400,
-    delivery: 'not-sent',
-  });
-  expect((await daemon.send(url)).status).toBe(200);
+test('an HTTP/1.1 origin is a clear error', async () => {
   const old = await startOrigin();
   const verdict = (await (await startDaemonFor(old, { protocol: 'http2' })).send(old.url)).json();
   expect(verdict).toMatchObject({ error: 'http_protocol_error', delivery: 'not-sent' });
@@ -212,21 +131,6 @@ test("a response that has all its bytes costs the caller's connection nothing wh
   streams[0].destroy(new Error('late'));
   await until(() => socket.received.match(/200 OK/g).length === 2);
   expect(socket.destroyed).toBe(false);
-});
-
-test('a reset that no read reports is noticed while streams are open', async () => {
-  const { port, sockets } = await serve(net.createServer());
-  const socket = net.connect({ port, host: '127.0.0.1' }).pause();
-  onTestFinished(() => void socket.destroy());
-  let resets = 0;
-  const watch = new ResetWatch(socket, () => resets++);
-  await until(() => sockets.length);
-  watch.count(1);
-  await sleep(300);
-  expect(resets).toBe(0);
-  sockets[0].resetAndDestroy();
-  await until(() => resets > 0);
-  watch.count(-1);
 });
 
 test('after an origin has ignored Expect once, uploads on that connection no longer wait for it', async () => {

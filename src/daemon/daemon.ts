@@ -76,7 +76,11 @@ export class Daemon {
     this.#reloader = new Reloader(config.files, {
       log,
       observer,
-      load: () => options.load({ reloading: true }),
+      load: async () => {
+        const next = await options.load({ reloading: true });
+        await this.#check(next);
+        return next;
+      },
       apply: (next) => this.#apply(withinDescriptors(next, descriptorLimit())),
     });
   }
@@ -147,9 +151,14 @@ export class Daemon {
     this.log.info({ version: VERSION, ...Object.fromEntries(listeners) }, 'warmline is ready');
   }
 
-  #apply(config: Config): void {
+  /** Rejects where a reload cannot work, and changes nothing. */
+  async #check(config: Config): Promise<void> {
     if (!isDeepStrictEqual(config.listen, this.config.listen))
       throw new Error('listen: a change to it needs a restart.');
+    await this.#exchange.prepareReload(config);
+  }
+
+  #apply(config: Config): void {
     this.#authority.reconfigure(config.ca);
     this.config = config;
     this.#budget.reserve = config.limits.reserve;

@@ -10,9 +10,8 @@ const CLOSED = 'The daemon is shutting down.';
 export interface ReloaderParts {
   readonly log: Log;
   readonly observer: Observer;
-  /** Throws, or rejects, with a `ConfigError`. */
-  load(): Config | Promise<Config>;
-  /** Throws before it changes anything, where the configuration cannot work. */
+  /** Rejects where the configuration has mistakes, or cannot work. */
+  load(): Promise<Config>;
   apply(config: Config): void;
 }
 
@@ -61,8 +60,7 @@ export class Reloader {
     if (this.#isClosed) return CLOSED;
     const endLoad = this.#watch.beginLoad();
     try {
-      const loading = load();
-      const config = loading instanceof Promise ? await loading : loading;
+      const config = await load();
       if (this.#isClosed) return CLOSED;
       apply(config);
       this.files = config.files;

@@ -7,12 +7,13 @@ import { closingProblem } from '../problem.js';
 import { lingeringClose, reset } from './closing.js';
 import { Forward } from './forward.js';
 import type { HttpParts } from './http-parts.js';
-import { type Http1Connection, Http1Downstream, type OnUpgrade } from './http1-downstream.js';
+import { AnsweredDownstream, type Http1Connection, Http1Downstream, type OnUpgrade } from './http1-downstream.js';
 import { offeredUpgrade } from './incoming.js';
 import type { ServedTunnel } from './served-tunnel.js';
 import { Splice } from './splice.js';
 
 const MAX_PIPELINED = 1024;
+const MAX_LISTENERS = 32;
 const BAD_REQUEST_LINGER_MS = 2000;
 
 /** Whatever serves a caller's connection, as shutdown and the limit on connections see it. */
@@ -33,13 +34,13 @@ export interface ServedConnection {
  * 3. Where the daemon serves the tunnel, whatever does so answers for this connection from then on.
  */
 export class CallerSocket implements Http1Connection, ServedConnection {
-  readonly isLocal: boolean;
   isDraining = false;
   #mode: 'requests' | 'rejected' | 'switched' | ServedConnection = 'requests';
   #current: { forward: Forward; downstream: Http1Downstream } | undefined;
   /** The pipelined request that came last. */
   #latest: { received: IncomingMessage; response: ServerResponse } | undefined;
   #pipelined = 0;
+  #isLocal: boolean | undefined;
   readonly #onClose = (): void => this.#current?.forward.onClose();
 
   constructor(
@@ -48,7 +49,8 @@ export class CallerSocket implements Http1Connection, ServedConnection {
     readonly parts: HttpParts,
     readonly tunnel: ServedTunnel | undefined,
   ) {
-    this.isLocal = !tunnel && isLoopback(socket.localAddress ?? '');
+    // Each layer of a tunnel listens for the close, which together is more than Node takes for normal.
+    socket.setMaxListeners(MAX_LISTENERS);
     socket.on('drain', () => this.#current?.forward.onDrain()).on('close', this.#onClose);
     // Node answers a half-close with a plain close, which would make such a body look whole.
     socket.on(
@@ -59,6 +61,11 @@ export class CallerSocket implements Http1Connection, ServedConnection {
     socket.setDefaultEncoding('latin1');
     // Node calls this after a last response.
     socket.destroySoon = () => lingeringClose(socket);
+  }
+
+  get isLocal(): boolean {
+    this.#isLocal ??= isLoopback(this.socket.localAddress ?? '');
+    return this.#isLocal;
   }
 
   get isBusy(): boolean {
@@ -105,7 +112,8 @@ export class CallerSocket implements Http1Connection, ServedConnection {
   }
 
   /** Begins the request for which `switchProtocols` was called. */
-  beginLast(received: IncomingMessage, onUpgrade?: OnUpgrade, Kind = Http1Downstream): Forward {
+  beginLast(received: IncomingMessage, onUpgrade?: OnUpgrade, isAnswered = false): Forward {
+    const Kind = isAnswered ? AnsweredDownstream : Http1Downstream;
     const { socket } = this;
     const response = new ServerResponse(received);
     response.shouldKeepAlive = false;
@@ -113,7 +121,7 @@ export class CallerSocket implements Http1Connection, ServedConnection {
     response.once('finish', () => lingeringClose(socket));
     const forward = this.#begin(new Kind(this, received, response, onUpgrade));
     // Until it has been answered, a caller's half-close is a cancel.
-    if (Kind === Http1Downstream) socket.once('end', () => forward.isOver || socket.destroy());
+    if (!isAnswered) socket.once('end', () => forward.isOver || socket.destroy());
     return forward;
   }
 

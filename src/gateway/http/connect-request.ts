@@ -3,22 +3,11 @@ import type { Socket } from 'node:net';
 import type { Failure } from '../../model/failure.js';
 import type { Origin } from '../../model/origin.js';
 import type { CallerSocket } from './caller-socket.js';
-import { Http1Downstream, type OnUpgrade } from './http1-downstream.js';
+import type { OnUpgrade } from './http1-downstream.js';
 import type { Http1Server } from './http1-server.js';
 import type { ServedTunnel } from './served-tunnel.js';
 
 const ACCEPTED = 'HTTP/1.1 200 OK\r\n\r\n';
-
-/** The caller has had its 200 and speaks another protocol by now, so a failure can only be a reset. */
-class AcceptedDownstream extends Http1Downstream {
-  override writeInterim(): void {}
-
-  override setHead(): void {}
-
-  override end(): void {
-    this.reset();
-  }
-}
 
 /** A valid CONNECT that waits to be refused, served by the daemon, or passed on to its host. */
 export class ConnectRequest {
@@ -50,7 +39,7 @@ export class ConnectRequest {
       if (!this.#isAccepted) caller.socket.write(head, 'latin1');
       onOpen(far);
     };
-    caller.beginLast(this.received, onUpgrade, this.#isAccepted ? AcceptedDownstream : Http1Downstream).start();
+    caller.beginLast(this.received, onUpgrade, this.#isAccepted).start();
   }
 
   /** `socket` is the caller's own, or the TLS socket on top of it. */

@@ -1,15 +1,13 @@
 import type { Socket } from 'node:net';
 import { Failure } from '../../model/failure.js';
-import { type Fields, firstValue } from '../../model/fields.js';
-import { type Request, RequestState } from '../../model/request.js';
+import type { Fields } from '../../model/fields.js';
+import { RequestState } from '../../model/request.js';
 import { type Control, FINISHED, type Handler, type ResponseHead } from '../../model/response.js';
 import { MAX_TIMER_MS } from '../../runtime/clock.js';
 import type { Downstream } from './downstream.js';
-import { breakOff, unsendableStatus, writeFailure } from './failure-response.js';
 import type { HttpParts } from './http-parts.js';
-import { Prefix } from './prefix.js';
 import type { RequestHead } from './read-head.js';
-import { responseFields, withoutCookies } from './response-fields.js';
+import { ResponseWriter } from './response-writer.js';
 import { Stall } from './stalled-bytes.js';
 import { Upload } from './upload.js';
 
@@ -23,19 +21,14 @@ const INTERNAL_ERROR = new Failure('proxy_internal_error', 'The daemon failed on
  *
  * 1. It is `running` until the response is over, `flushing` until that has left the daemon, and then `closed`.
  * 2. What the caller has not taken counts against it, and is dropped after the read timeout.
- * 3. An exception fails this request alone.
+ * 3. An exception fails this request alone. The exchange sees to that for those in its own calls to this handler.
  */
 export class Forward implements Handler {
   readonly #state: RequestState;
-  readonly #isPrefixed: boolean;
+  readonly #response: ResponseWriter;
   #phase: 'running' | 'flushing' | 'closed' = 'running';
-  #request: Request | undefined;
   #upload: Upload | undefined;
   #control: Control = FINISHED;
-  #head: ResponseHead | undefined;
-  #timing = false;
-  #status: number | undefined;
-  #bytes = 0;
   #stall: Stall | undefined;
   #flushTimer: NodeJS.Timeout | undefined;
 
@@ -47,7 +40,7 @@ export class Forward implements Handler {
     const { method = '', url = '', httpVersion, rawHeaders: fields } = received;
     const call = { rpcMethod: undefined, method, url, httpVersion, fields, connection, tunnelOrigin: tunnel?.origin };
     this.#state = new RequestState(parts.observer.callStarted(call));
-    this.#isPrefixed = !tunnel && url.startsWith('/');
+    this.#response = new ResponseWriter(downstream);
     connection.beginRequest();
     tunnel?.onRequest?.();
   }
@@ -68,74 +61,44 @@ export class Forward implements Handler {
   }
 
   onInterim(status: number, reason: string, fields: Fields): void {
-    try {
-      this.downstream.writeInterim(status, reason, this.#isPrefixed ? withoutCookies(fields) : fields);
-    } catch (error) {
-      this.#crash(error);
-    }
+    this.#response.interim(status, reason, fields);
   }
 
   onHead(head: ResponseHead): void {
-    if (head.status > this.downstream.maxStatus) {
-      this.fail(unsendableStatus(head));
-      return;
-    }
-    this.#head = head;
+    const fault = this.#response.holdHead(head);
     this.#upload?.body.release();
+    if (fault) this.fail(fault);
     // What came with the head leaves with it, but the head waits for nothing.
-    process.nextTick(Forward.#flushHead, this);
+    else process.nextTick(Forward.#flushHead, this);
   }
 
   onData(chunk: Buffer): void {
-    if (this.isOver) return;
-    try {
-      this.#setHead();
-      this.#bytes += chunk.length;
-      if (this.downstream.write(chunk)) return;
-      this.#control.pause();
-      this.#stall ??= new Stall(this.parts.stalled, this.downstream.connection);
-      const overdraft = this.#stall.hold(this.downstream.bufferedBytes);
-      if (overdraft) this.fail(overdraft);
-    } catch (error) {
-      this.#crash(error);
-    }
+    if (this.isOver || this.#response.write(chunk)) return;
+    this.#control.pause();
+    const overdraft = this.#holdUnread();
+    if (overdraft) this.fail(overdraft);
   }
 
   onEnd(trailers: Fields): void {
     if (this.isOver) return;
-    try {
-      this.#setHead();
-      this.downstream.end(this.#isPrefixed ? withoutCookies(trailers) : trailers);
-      this.#end(undefined, this.#state.readTimeoutMs);
-    } catch (error) {
-      this.#crash(error);
-    }
+    this.#response.end(trailers);
+    this.#end(undefined, this.#state.readTimeoutMs);
   }
 
   onUpgrade(head: ResponseHead, far: Socket): void {
-    try {
-      this.#head = head;
-      const fields = this.#fieldsOf(head);
-      this.#status = head.status;
-      this.#end(undefined, Infinity);
-      this.onClose();
-      this.downstream.upgrade(head.status, head.reason, fields, far);
-    } catch (error) {
-      far.destroy();
-      this.#crash(error);
-    }
+    this.#response.upgrade(head, far);
+    this.#end(undefined, Infinity);
+    this.onClose();
   }
 
   onFailure(failure: Failure): void {
-    const { downstream } = this;
-    if (failure !== INTERNAL_ERROR) Forward.#flushHead(this);
+    if (failure.type !== 'proxy_internal_error') Forward.#flushHead(this);
     if (this.isOver) return;
     try {
-      if (this.#status === undefined) this.#status = writeFailure(downstream, failure, this.#state.delivery);
-      else breakOff(downstream, failure, this.#state.delivery, this.#missingBytes());
+      this.#response.fail(failure, this.#state.delivery);
     } catch (error) {
       this.parts.observer.internalError(error);
-      downstream.reset();
+      this.downstream.reset();
     }
     this.#end(failure, FAILED_FLUSH_MS);
   }
@@ -179,10 +142,10 @@ export class Forward implements Handler {
   #send(head: RequestHead, upgrade: string | undefined): void {
     const { downstream, parts } = this;
     const { connection } = downstream;
-    this.#timing = head.options.timing === true;
     if (head.body !== 'none')
       this.#upload = new Upload(downstream.openBody(), head, parts, connection, (fault) => this.fail(fault));
-    this.#request = {
+    this.#response.wantsTiming = head.options.timing === true;
+    this.#response.request = {
       method: downstream.received.method ?? '',
       origin: head.location.origin,
       target: head.location.target,
@@ -195,86 +158,44 @@ export class Forward implements Handler {
       token: head.token,
       state: this.#state,
     };
-    this.#control = parts.upstream.send(this.#request, this);
+    this.#control = parts.upstream.send(this.#response.request, this);
   }
 
   #crash(error: unknown): void {
     this.parts.observer.internalError(error);
-    if (this.isOver) this.downstream.reset();
-    else this.fail(INTERNAL_ERROR);
-  }
-
-  #missingBytes(): number | undefined {
-    const head = this.#head;
-    const length = head && this.#hasBody(head) ? firstValue(head.fields, 'content-length') : 0;
-    return length === undefined ? undefined : Number(length) - this.#bytes;
-  }
-
-  #hasBody({ status }: ResponseHead): boolean {
-    return this.downstream.received.method !== 'HEAD' && status !== 204 && status !== 304;
+    this.fail(INTERNAL_ERROR);
   }
 
   static #flushHead(forward: Forward): void {
     try {
-      if (!forward.isOver && forward.#setHead()) forward.downstream.flushHead();
+      if (!forward.isOver) forward.#response.flushHead();
     } catch (error) {
       forward.#crash(error);
     }
   }
 
-  #setHead(): boolean {
-    const head = this.#head;
-    if (!head || this.#status !== undefined) return false;
-    this.downstream.setHead(head.status, head.reason, this.#fieldsOf(head));
-    this.#status = head.status;
-    return true;
-  }
-
-  #fieldsOf(head: ResponseHead): string[] {
-    const { tunnel, received, trailerFraming } = this.downstream;
-    const { url = '' } = received;
-    const redirected = this.#state.redirects.length > 0;
-    return responseFields(head, {
-      prefix: this.#isPrefixed
-        ? () =>
-            new Prefix(
-              url,
-              this.#request?.origin ?? head.origin,
-              head,
-              redirected,
-              firstValue(received.rawHeaders, 'host'),
-            )
-        : undefined,
-      addsVia: !tunnel,
-      redirected,
-      timing: this.#timing,
-      wantsTrailers: this.#request?.wantsTrailers === true,
-      trailerFraming: trailerFraming === 'chunked' && !this.#hasBody(head) ? 'never' : trailerFraming,
-    });
+  #holdUnread(): Failure | undefined {
+    this.#stall ??= new Stall(this.parts.stalled, this.downstream.connection);
+    return this.#stall.hold(this.downstream.bufferedBytes);
   }
 
   #end(failure: Failure | undefined, flushMs: number): void {
     if (this.isOver) return;
     this.#phase = 'flushing';
-    if (flushMs <= MAX_TIMER_MS && this.downstream.bufferedBytes > 0)
-      this.#flushTimer = setTimeout(Forward.#dropUnread, flushMs, this);
+    if (this.downstream.bufferedBytes > 0) {
+      const waitMs = this.#holdUnread() ? Math.min(flushMs, FAILED_FLUSH_MS) : flushMs;
+      if (waitMs <= MAX_TIMER_MS) this.#flushTimer = setTimeout(Forward.#dropUnread, waitMs, this.downstream);
+    }
     this.#report(failure, false);
   }
 
-  static #dropUnread(forward: Forward): void {
-    if (forward.downstream.bufferedBytes > 0) forward.downstream.reset();
+  static #dropUnread(downstream: Downstream): void {
+    if (downstream.bufferedBytes > 0) downstream.reset();
   }
 
   #report(failure: Failure | undefined, cancelled: boolean): void {
+    const { status, head, request, bodyBytes: responseBytes } = this.#response;
     this.#upload?.discard();
-    this.#state.observer.ended({
-      status: this.#status,
-      rpcStatus: undefined,
-      failure,
-      cancelled,
-      responseBytes: this.#bytes,
-      request: this.#request,
-      head: this.#head,
-    });
+    this.#state.observer.ended({ status, rpcStatus: undefined, failure, cancelled, responseBytes, request, head });
   }
 }

@@ -1,7 +1,6 @@
 import type { Delivery, Failure } from '../../model/failure.js';
 import { type Fields, firstValue, toFieldBytes } from '../../model/fields.js';
-import { statusOf } from '../grpc/status.js';
-import { retryAfterFields } from '../problem.js';
+import { statusOf, verdictOf } from '../grpc/status.js';
 
 const GRPC_TYPE = /^application\/grpc($|[+;])/i;
 
@@ -14,7 +13,6 @@ const percentEncoded = (text: string): string =>
 export function grpcFailureFields(failure: Failure, delivery: Delivery): string[] {
   return [
     ...['grpc-status', String(statusOf(failure, delivery)), 'grpc-message', percentEncoded(failure.detail)],
-    ...['warmline-error', failure.type, 'warmline-delivery', delivery],
-    ...retryAfterFields(failure),
+    ...Object.entries(verdictOf(failure, delivery)).flat(),
   ];
 }

@@ -4,11 +4,11 @@ import type { Limits } from '../../config/config.js';
 import type { CallerConnection } from '../../model/caller.js';
 import type { Failure } from '../../model/failure.js';
 import { type Fields, firstValue } from '../../model/fields.js';
-import { ResetWatch } from '../../runtime/reset-watch.js';
 import { crossSiteRefusal, reboundRefusal } from '../browser-guard.js';
 import { headText } from '../problem.js';
 import { lingeringClose } from './closing.js';
 import type { Downstream, DownstreamBody } from './downstream.js';
+import { Http1Body } from './http1-body.js';
 import { versionFault } from './incoming.js';
 import { type RequestHead, readHead } from './read-head.js';
 import type { TrailerFraming } from './response-fields.js';
@@ -29,37 +29,6 @@ export interface Http1Connection {
 
 /** What becomes of the origin's socket at a 101 or an open tunnel. `head` is the response that announces it. */
 export type OnUpgrade = (head: string, far: Socket) => void;
-
-class Http1Body implements DownstreamBody {
-  #resetWatch: ResetWatch | undefined;
-
-  constructor(
-    readonly stream: IncomingMessage,
-    private readonly response: ServerResponse,
-    private readonly socket: Socket,
-  ) {}
-
-  get isComplete(): boolean {
-    return this.stream.complete;
-  }
-
-  get trailers(): Fields {
-    return this.stream.rawTrailers;
-  }
-
-  writeContinue(): void {
-    if (!this.response.headersSent) this.response.writeContinue();
-  }
-
-  setPaused(isPaused: boolean): void {
-    this.#resetWatch ??= new ResetWatch(this.socket, () => this.abandon());
-    this.#resetWatch.count(isPaused ? 1 : -1);
-  }
-
-  abandon(): void {
-    this.socket.destroy();
-  }
-}
 
 /** One request on Node's HTTP/1.1 server. */
 export class Http1Downstream implements Downstream {
@@ -95,7 +64,7 @@ export class Http1Downstream implements Downstream {
   readHead(limits: Limits): RequestHead | Failure {
     const { received, tunnel } = this;
     // A page can send neither the proxy form nor a CONNECT.
-    const isOpenToPages = this.host.isLocal && !tunnel && received.url?.startsWith('/');
+    const isOpenToPages = !tunnel && received.url?.startsWith('/') && this.host.isLocal;
     const { rawHeaders } = received;
     const refusal = isOpenToPages ? (reboundRefusal(rawHeaders) ?? crossSiteRefusal(rawHeaders, false)) : undefined;
     return refusal ?? versionFault(received) ?? readHead(received, limits, tunnel);
@@ -153,6 +122,17 @@ export class Http1Downstream implements Downstream {
 
   closeAfter(): void {
     this.response.shouldKeepAlive = false;
+  }
+}
+
+/** A CONNECT that has had its 200. The caller speaks another protocol by now, so a failure can only be a reset. */
+export class AnsweredDownstream extends Http1Downstream {
+  override writeInterim(): void {}
+
+  override setHead(): void {}
+
+  override end(): void {
+    this.reset();
   }
 }
 

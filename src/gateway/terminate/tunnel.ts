@@ -40,8 +40,16 @@ export class Tunnel {
   open(terminator: Terminator | undefined): void {
     const { caller, origin, token } = this.connect;
     const verdict = caller.parts.upstream.admitTunnel({ origin, caller: caller.connection.caller, token });
-    if (verdict instanceof Promise) void verdict.then((known) => this.#onJudged(known, terminator));
-    else this.#onJudged(verdict, terminator);
+    const proceed = (known: AdmittedTunnel | Failure): void => {
+      try {
+        this.#onJudged(known, terminator);
+      } catch (error) {
+        caller.parts.observer.internalError(error);
+        caller.reset();
+      }
+    };
+    if (verdict instanceof Promise) void verdict.then(proceed);
+    else proceed(verdict);
   }
 
   #onJudged(verdict: AdmittedTunnel | Failure, terminator: Terminator | undefined): void {

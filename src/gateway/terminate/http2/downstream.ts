@@ -1,8 +1,8 @@
-import { constants, type OutgoingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
+import { constants, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { Limits } from '../../../config/config.js';
 import type { CallerConnection } from '../../../model/caller.js';
-import { badRequest, codeOf, Failure } from '../../../model/failure.js';
+import { badRequest, Failure } from '../../../model/failure.js';
 import { type Fields, firstValue, NO_FIELDS } from '../../../model/fields.js';
 import type { ReceiveWindow } from '../../../model/receive-window.js';
 import type { Downstream, DownstreamBody } from '../../http/downstream.js';
@@ -11,10 +11,12 @@ import type { HttpParts } from '../../http/http-parts.js';
 import { type RequestHead, readHead } from '../../http/read-head.js';
 import type { ServedTunnel } from '../../http/served-tunnel.js';
 import { Http2Body } from './body.js';
-import { type Http2Head, outgoingHeaders, receivedHead, syntaxFault } from './heads.js';
+import { type Http2Head, receivedHead, sendFields, syntaxFault } from './heads.js';
 
 /** Node keeps every 1xx that it has sent on a stream, and cannot hold one back. */
 const MAX_INTERIM_RESPONSES = 64;
+const FRAME_HEADER_BYTES = 9;
+const SMALL_BODY_BYTES = 16_384;
 const CUT = new Error('The response was cut.');
 
 /** A caller's HTTP/2 connection, as one of its streams sees it. */
@@ -26,22 +28,13 @@ export interface Http2Connection {
   drain(): void;
 }
 
-/** Repeats stay on lines of their own wherever Node allows it. */
-function sendFields(fields: Fields, send: (headers: OutgoingHttpHeaders) => void): void {
-  try {
-    send(outgoingHeaders(fields, false));
-  } catch (error) {
-    if (codeOf(error) !== 'ERR_HTTP2_HEADER_SINGLE_VALUE') throw error;
-    send(outgoingHeaders(fields, true));
-  }
-}
-
 /**
  * One request on a caller's HTTP/2 stream.
  *
  * 1. A response with no body is one HEADERS frame that ends the stream. gRPC clients insist on that for a status
  *    that comes in the head, so such a head waits for the response's end.
- * 2. A cut response ends with RST_STREAM and never with END_STREAM, and leaves the other streams alone.
+ * 2. A small body waits a tick with its head. If it is whole by then, its one DATA frame ends the stream.
+ * 3. A cut response ends with RST_STREAM and never with END_STREAM, and leaves the other streams alone.
  */
 export class Http2Downstream implements Downstream {
   readonly trailerFraming = 'always';
@@ -53,7 +46,7 @@ export class Http2Downstream implements Downstream {
   readonly #forward: Forward;
   readonly #hasBody: boolean;
   #body: Http2Body | undefined;
-  #unsentHead: { status: number; fields: Fields } | undefined;
+  #unsentHead: { status: number; fields: Fields; firstChunk: Buffer | undefined } | undefined;
   #trailers = NO_FIELDS;
   #interims = 0;
 
@@ -76,7 +69,7 @@ export class Http2Downstream implements Downstream {
     stream
       .on('error', () => {})
       .on('drain', () => forward.onDrain())
-      .on('aborted', () => process.nextTick(() => this.reset()))
+      .on('aborted', () => process.nextTick(() => stream.destroy(CUT)))
       .on('close', () => this.#onClose());
     // The caller may have cancelled in the same read that brought the head.
     if (stream.closed || stream.destroyed) forward.onClose();
@@ -84,8 +77,9 @@ export class Http2Downstream implements Downstream {
     if (!this.#body) stream.resume();
   }
 
+  /** The frame that ends the stream needs window too, so it counts for as long as the stream is open. */
   get bufferedBytes(): number {
-    return this.stream.destroyed ? 0 : this.stream.writableLength;
+    return this.stream.destroyed ? 0 : this.stream.writableLength + FRAME_HEADER_BYTES;
   }
 
   get #isOpen(): boolean {
@@ -112,23 +106,30 @@ export class Http2Downstream implements Downstream {
   }
 
   setHead(status: number, _reason: string, fields: string[]): void {
-    this.#unsentHead = { status, fields };
+    this.#unsentHead = { status, fields, firstChunk: undefined };
   }
 
   flushHead(): void {
-    if (firstValue(this.#unsentHead?.fields ?? NO_FIELDS, 'grpc-status') === undefined) this.#sendHead(false);
+    if (firstValue(this.#unsentHead?.fields ?? NO_FIELDS, 'grpc-status') === undefined) this.#sendHead(true);
   }
 
   write(chunk: Buffer): boolean {
-    this.#sendHead(false);
+    const head = this.#unsentHead;
+    if (head && !head.firstChunk && chunk.length < SMALL_BODY_BYTES) {
+      head.firstChunk = chunk;
+      process.nextTick(Http2Downstream.#sendHeld, this);
+      return true;
+    }
+    this.#sendHead(true);
     return !this.stream.writable || this.stream.write(chunk);
   }
 
   end(trailers: Fields, lastChunk?: Buffer): void {
     const { stream } = this;
     this.#trailers = trailers;
-    this.#sendHead(trailers.length === 0 && lastChunk === undefined);
-    if (stream.writable) stream.end(lastChunk);
+    if (this.#unsentHead) this.#unsentHead.firstChunk ??= lastChunk;
+    this.#sendHead(trailers.length > 0);
+    if (stream.writable) stream.end();
     else if (stream.destroyed) process.nextTick(() => this.#forward.onClose());
   }
 
@@ -139,36 +140,54 @@ export class Http2Downstream implements Downstream {
   }
 
   cut(): void {
-    this.#sendHead(false);
+    this.#sendHead(true);
     // What came before the cut still goes out, the head included.
     const resetSoon = (): void => void setImmediate(() => this.reset());
     if (this.stream.writable && this.stream.writableLength > 0) this.stream.write(Buffer.alloc(0), resetSoon);
     else resetSoon();
   }
 
-  /** `close` would end the stream first, and so make the response look whole. */
   reset(): void {
-    this.stream.destroy(CUT);
-    this.#forward.onClose();
+    const { stream } = this;
+    // Unless the response has gone whole, `close` will not do: it ends the stream first, so the body would look whole.
+    if (this.#isOpen && stream.state.localClose) stream.close(constants.NGHTTP2_NO_ERROR);
+    else stream.destroy(CUT);
+    process.nextTick(() => this.#forward.onClose());
   }
 
   closeAfter(cause: 'framing' | 'token'): void {
     if (cause === 'token') this.host.drain();
   }
 
-  #sendHead(endStream: boolean): void {
+  #sendHead(mayHaveTrailers: boolean): void {
     const { stream } = this;
     const head = this.#unsentHead;
     this.#unsentHead = undefined;
     if (!head || !this.#isOpen) return;
-    const options = { endStream, waitForTrailers: !endStream, sendDate: false };
+    const options = {
+      endStream: !mayHaveTrailers && !head.firstChunk,
+      waitForTrailers: mayHaveTrailers,
+      sendDate: false,
+    };
     sendFields(head.fields, (headers) => stream.respond(Object.assign(headers, { ':status': head.status }), options));
-    if (!endStream) stream.once('wantTrailers', () => this.#sendTrailers());
+    if (mayHaveTrailers) stream.once('wantTrailers', () => this.#guarded(() => this.#sendTrailers()));
+    if (!head.firstChunk || !stream.writable) return;
+    if (mayHaveTrailers) stream.write(head.firstChunk);
+    else stream.end(head.firstChunk);
+  }
+
+  static #sendHeld(downstream: Http2Downstream): void {
+    if (downstream.#unsentHead) downstream.#guarded(() => downstream.#sendHead(true));
   }
 
   #sendTrailers(): void {
+    if (this.#isOpen) sendFields(this.#trailers, (headers) => this.stream.sendTrailers(headers));
+  }
+
+  /** For what runs outside any call from `Forward`. */
+  #guarded(write: () => void): void {
     try {
-      if (this.#isOpen) sendFields(this.#trailers, (headers) => this.stream.sendTrailers(headers));
+      write();
     } catch (error) {
       this.host.parts.observer.internalError(error);
       this.reset();

@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http2';
-import { badRequest, type Failure } from '../../../model/failure.js';
+import { badRequest, codeOf, type Failure } from '../../../model/failure.js';
 import { type Fields, isFieldValue, isToken } from '../../../model/fields.js';
 import { type ReceivedHead, UNESCAPED_TARGET } from '../../http/read-head.js';
 
@@ -56,7 +56,7 @@ export const areValid = (fields: Fields): boolean =>
  * Node takes an object, and refuses a repeat of some names. With `joinsRepeats`, each name but `Set-Cookie` gets one
  * line, which means the same.
  */
-export function outgoingHeaders(fields: Fields, joinsRepeats: boolean): OutgoingHttpHeaders {
+function outgoingHeaders(fields: Fields, joinsRepeats: boolean): OutgoingHttpHeaders {
   const headers: Record<string, string | string[]> = Object.create(null);
   for (let i = 0; i < fields.length; i += 2) {
     const name = (fields[i] as string).toLowerCase();
@@ -68,4 +68,14 @@ export function outgoingHeaders(fields: Fields, joinsRepeats: boolean): Outgoing
     else if (earlier !== value && !SINGLE_VALUED.has(name)) headers[name] = `${earlier}, ${value}`;
   }
   return headers;
+}
+
+/** Repeats stay on lines of their own wherever Node allows it. */
+export function sendFields(fields: Fields, send: (headers: OutgoingHttpHeaders) => void): void {
+  try {
+    send(outgoingHeaders(fields, false));
+  } catch (error) {
+    if (codeOf(error) !== 'ERR_HTTP2_HEADER_SINGLE_VALUE') throw error;
+    send(outgoingHeaders(fields, true));
+  }
 }

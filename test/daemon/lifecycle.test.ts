@@ -3,6 +3,9 @@ import { mkdirSync, renameSync, statSync, symlinkSync, writeFileSync } from 'nod
 import http from 'node:http';
 import net from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { loadConfig } from '../../src/config/load.js';
+import { Daemon } from '../../src/daemon/daemon.js';
+import { Reloader } from '../../src/daemon/reloader.js';
 import { makeCertificate } from '../support/certificates.js';
 import { httpRequest, rawConnection } from '../support/client.js';
 import { startDaemon, startDaemonFor } from '../support/daemon.js';
@@ -45,11 +48,28 @@ describe('listeners', () => {
     expect(bad).toMatchObject({ code: 2, err: expect.stringMatching(/:2:.*pool/) });
   });
 
+  test('a default terminating port that is taken is a warning, and one that was asked for is an error', async () => {
+    const { port } = await serve(net.createServer());
+    const listen = { http: 'off', grpc: '127.0.0.1:0', admin: '127.0.0.1:0', terminate: `127.0.0.1:${port}` };
+    const config = loadConfig(tempFile(JSON.stringify({ listen })), {});
+    const logs = [];
+    const start = (terminateIsDefault) =>
+      Daemon.start({ load: () => ({ ...config, terminateIsDefault }), logTo: { write: (line) => logs.push(line) } });
+    await expect(start(false)).rejects.toThrow(/listen.terminate.*in use/);
+    const daemon = await start(true);
+    onTestFinished(() => daemon.stop({ immediately: true }));
+    await daemon.ready;
+    expect(logs.join('')).toMatch(/listen.terminate.*Going on without it.*"terminate":"off"/s);
+    const admin = (path) => httpRequest(daemon.addresses.admin[0].port, path);
+    expect((await admin('/v1/listeners')).json()).toMatchObject({ http: [], terminate: [], needsToken: false });
+    expect((await admin('/v1/ca.pem')).status).toBe(404);
+  });
+
   test("callers' connections are bounded, with a clear answer", async () => {
-    const origin = await startOrigin();
+    const origin = await startOrigin(({ url }, response) => url === '/slow' || response.end());
     const daemon = await startDaemon({ limits: { maxCallerConnections: 2 } });
-    const held = [1, 2].map(() => rawConnection(daemon.ports.http));
-    await Promise.all(held.map((socket) => once(socket, 'connect')));
+    const held = [1, 2].map(() => rawConnection(daemon.ports.http, `GET ${origin.url}/slow HTTP/1.0\r\n\r\n`));
+    await until(() => origin.requests.length === 2);
     expect((await daemon.send(origin.url)).json()).toMatchObject({ status: 503, delivery: 'not-sent' });
     held[0].destroy();
     await until(async () => (await daemon.send(origin.url)).status === 200);
@@ -144,6 +164,21 @@ describe('reload', () => {
     await until(async () => (await identity()) === 'DNS:second');
   });
 
+  test('those asked for during a slow one share one more, and the last file wins', async () => {
+    const [loads, applied] = [[], []];
+    const load = () => new Promise((resolve) => loads.push(resolve));
+    const parts = { log: { info() {} }, observer: { reloaded() {} }, load, apply: ({ name }) => applied.push(name) };
+    const reloader = new Reloader([], parts);
+    const asked = [reloader.reload(), reloader.reload(), reloader.reload()];
+    loads[0]({ name: 'first', files: [] });
+    (await until(() => loads[1]))({ name: 'second', files: [] });
+    await Promise.all(asked);
+    const late = reloader.reload();
+    reloader.close();
+    loads[2]({ name: 'late', files: [] });
+    expect([await late, applied]).toEqual(['The daemon is shutting down.', ['first', 'second']]);
+  });
+
   test('SIGHUP reloads', async () => {
     const { child } = await spawnDaemon();
     child.kill('SIGHUP');
@@ -195,11 +230,12 @@ describe('shutdown', () => {
 
   test('a successor warms tunnels as tunnels, and no partition', async () => {
     const [tunnelled, partitioned] = [await serve(net.createServer(), 'https'), await startOrigin()];
-    const old = await startDaemon();
+    const config = { origins: [{ match: tunnelled.url, pool: { keepWarmFor: '1m' } }] };
+    const old = await startDaemon(config);
     rawConnection(old.ports.http, `CONNECT 127.0.0.1:${tunnelled.port} HTTP/1.1\r\n\r\n`);
     await old.send(partitioned.url, { headers: { 'warmline-partition': 'a' } });
     await until(async () => (await old.pool(tunnelled.url))?.tunnelSpares === 1);
-    const next = await startDaemon({ warmFrom: `http://127.0.0.1:${old.ports.admin}` });
+    const next = await startDaemon({ ...config, warmFrom: `http://127.0.0.1:${old.ports.admin}` });
     expect(await next.pool(tunnelled.url)).toMatchObject({ open: 1, tunnelSpares: 1, common: 0 });
     expect(partitioned.sockets).toHaveLength(1);
   });

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
+import { ServerResponse } from 'node:http';
 import net from 'node:net';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { rawConnection } from '../support/client.js';
 import { startDaemon, startDaemonFor } from '../support/daemon.js';
 import { serve, startOrigin, startRawOrigin } from '../support/origin.js';
@@ -52,6 +53,9 @@ test.each([
   ['too many fields', head('GET http://a.invalid/', ...Array(3000).fill('a: 1')), 431, 'limits.maxHeaderCount'],
   ['too large a head', head('GET http://a.invalid/', `a: ${'v'.repeat(200_000)}`), 431, 'limits.maxHeaderBytes'],
   ['HTTP/0.9', 'GET http://a.invalid/ HTTP/0.9\r\nHost: a\r\n\r\n', 400, 'speaks HTTP/1.1'],
+  ['raw non-ASCII bytes', head('GET http://a.invalid/\xc3\xa5'), 400, 'percent-encode'],
+  ['raw non-ASCII bytes in a query', head('GET /http://a.invalid/?q=\xc3\xa5'), 400, 'percent-encode'],
+  ['TLS to the listener itself', '\x16\x03\x01\x00\x05hello', 400, 'does not speak TLS'],
   ['a tunnel without a port', head('CONNECT a.invalid'), 400, 'host:port'],
 ])('%s is refused with its cause', async (_, wire, status, cause) => {
   const socket = rawConnection((await startDaemon()).ports.http, wire);
@@ -59,6 +63,43 @@ test.each([
   expect(socket.received).toMatch(
     new RegExp(`^HTTP/1.1 ${status} .*proxy-status: warmline; error=http_request_error.*${cause}`, 'is'),
   );
+});
+
+test.each(['/https%3A/a.invalid/x', '/https%3A%2F%2Fa.invalid/x', '/http%253a//a.invalid/'])(
+  "a signing SDK's %s is sent to the terminating listener, and logged",
+  async (path) => {
+    const daemon = await startDaemon({ log: { access: true } });
+    expect((await daemon.send(path)).json().detail).toContain('listen.terminate');
+    expect(daemon.logs.find(({ msg }) => msg === 'request')).toMatchObject({ status: 400 });
+  },
+);
+
+test('in prefix form, a 1xx and trailers set no cookies', async () => {
+  const wire = 'HTTP/1.1 103 Hints\r\nSet-Cookie: a=1\r\n\r\nHTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n';
+  const origin = await startRawOrigin(() => `${wire}0\r\nSet-Cookie: b=1\r\nSum: 1\r\n\r\n`);
+  const socket = rawConnection((await startDaemon()).ports.http, head(`GET /${origin.url}/`));
+  await until(() => socket.received.includes('Sum: 1'));
+  expect(socket.received).not.toContain('Set-Cookie');
+});
+
+test("a body that runs until the close is reset at its caller's half-close", async () => {
+  const origin = await startOrigin((_request, response) => response.write('half'));
+  const socket = rawConnection((await startDaemon()).ports.http, `GET ${origin.url}/ HTTP/1.0\r\n\r\n`);
+  await until(() => socket.received.endsWith('half'));
+  expect((await once(socket.end(), 'error'))[0].code).toBe('ECONNRESET');
+});
+
+test('an exception while a response is written fails that request alone, and frees its slot', async () => {
+  const origin = await startOrigin((_request, response) => response.writeHead(299).end());
+  const daemon = await startDaemonFor(origin, { pool: { maxConnections: 1 } });
+  const { writeHead } = ServerResponse.prototype;
+  const spy = vi.spyOn(ServerResponse.prototype, 'writeHead').mockImplementation(function (...args) {
+    if (args[0] === 299 && args.length === 3) throw new Error('injected');
+    return writeHead.apply(this, args);
+  });
+  const failed = await daemon.send(origin.url).finally(() => spy.mockRestore());
+  expect(failed.json()).toMatchObject({ error: 'proxy_internal_error', delivery: 'response-started' });
+  expect((await daemon.send(origin.url)).status).toBe(299);
 });
 
 test('a head that never ends is cut off, but an idle connection and a slow upload are not', async () => {

@@ -63,6 +63,8 @@ export interface LeaseFacts {
   /** 0 where a connection was ready. */
   readonly waitedMs: number;
   readonly handshakeSavedMs: number;
+  /** The wait for the rate limit, which is no part of `waitedMs`. */
+  readonly rateLimitedMs?: number | undefined;
 }
 
 export interface AttemptObserver {

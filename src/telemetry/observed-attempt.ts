@@ -34,6 +34,15 @@ export class ObservedAttempt implements AttemptObserver {
     else this.#metrics.leased(lease);
   }
 
+  get rateLimitedMs(): number | undefined {
+    return this.#lease?.rateLimitedMs;
+  }
+
+  /** This was the call's last attempt, and the call failed. As in `/v1/pools`, a denial is no failure of the origin. */
+  callFailed({ type }: Failure): void {
+    if (type !== 'http_request_denied') this.#metrics.failed(type);
+  }
+
   propagate(fields: Fields): Fields {
     const { propagator } = this.sinks;
     const { target } = this.request;

@@ -1,7 +1,6 @@
 import type { AttemptObserver, CallEnd, CallObserver, CallStart, RetryCause } from '../model/events.js';
 import type { Origin } from '../model/origin.js';
 import type { Request } from '../model/request.js';
-import { serverFailure } from './attributes/outcome.js';
 import { callFacts } from './logs/call-facts.js';
 import { ObservedAttempt } from './observed-attempt.js';
 import type { Sinks } from './sinks.js';
@@ -13,8 +12,7 @@ export class ObservedCall implements CallObserver {
   readonly #startedAt: number;
   #callerName: string | undefined;
   #attempts = 0;
-  /** After a redirect or `upgradeToTls`, this is not the origin that the caller named. */
-  #lastOrigin: Origin | undefined;
+  #lastAttempt: ObservedAttempt | undefined;
   #parent: TraceContext | undefined;
   #context: TraceContext | undefined;
 
@@ -29,9 +27,15 @@ export class ObservedCall implements CallObserver {
   }
 
   attemptStarted(request: Request): AttemptObserver {
-    this.#lastOrigin = request.origin;
     const metadata = this.#start.rpcMethod === undefined ? undefined : this.#start.fields;
-    return new ObservedAttempt(this.#sinks, request, this.#attempts++, this.#spanContext(request), metadata);
+    this.#lastAttempt = new ObservedAttempt(
+      this.#sinks,
+      request,
+      this.#attempts++,
+      this.#spanContext(request),
+      metadata,
+    );
+    return this.#lastAttempt;
   }
 
   retried(origin: Origin, cause: RetryCause): void {
@@ -54,13 +58,8 @@ export class ObservedCall implements CallObserver {
         callerName: this.#callerName,
       });
     }
-    if (end.failure) this.#countFailure(end);
+    if (end.failure) this.#lastAttempt?.callFailed(end.failure);
     if (logsAccess || end.failure) this.#log(end, endedAt - this.#startedAt);
-  }
-
-  #countFailure(end: CallEnd): void {
-    const [origin, failure] = [this.#lastOrigin ?? end.request?.origin, serverFailure(end)];
-    if (origin && failure) this.#sinks.metrics.origins.of(origin).failed(failure.type);
   }
 
   /** Settled at first need rather than at the start, since a gRPC call's request may be what holds the parent. */
@@ -84,7 +83,8 @@ export class ObservedCall implements CallObserver {
     const { failure, request } = end;
     const facts = () => {
       const trace = this.#context ?? this.#callersContext(request);
-      return callFacts(this.#start, end, { durationMs, callerName: this.#callerName, trace });
+      const rateLimitedMs = this.#lastAttempt?.rateLimitedMs;
+      return callFacts(this.#start, end, { durationMs, rateLimitedMs, callerName: this.#callerName, trace });
     };
     if (logsAccess) log.info(facts(), 'request');
     if (failure) repeats.write('warn', 'request failed', `${request?.origin.text} ${failure.type}`, facts);

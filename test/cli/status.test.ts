@@ -43,7 +43,7 @@ test('a failing origin comes first, with its last error, breaker and rate limit,
   expect(lines.slice(3)).toEqual([
     '',
     'https://dead.test  Breaker open: Requests are refused for 4 s more.',
-    'https://dead.test  connection_refused, 3 s ago: No\\u000away.',
+    'https://dead.test  connection_refused, 3 s ago: No\\u000away. Earlier: destination_unavailable 35.',
     'https://dead.test  Rate limit: 3 waiting now; 12 s spent waiting in all.',
     '',
     'CALLER    CONNECTIONS  BUFFERED',

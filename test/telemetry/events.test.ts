@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { CallerConnection } from '../../src/model/caller.js';
-import { badRequest, Failure } from '../../src/model/failure.js';
+import { Failure, unauthenticated } from '../../src/model/failure.js';
 import { parseOrigin } from '../../src/model/origin.js';
 import { MAX_UNREAD_SPANS, SpanBatcher } from '../../src/telemetry/export/span-batcher.js';
 import { API, poolStatus, startObserved } from './support/observed.js';
@@ -8,11 +8,11 @@ import { API, poolStatus, startObserved } from './support/observed.js';
 const origin = parseOrigin('https://api.test');
 const aboveZero = (lines) => lines.filter((line) => !line.endsWith(' 0'));
 
-test("failed requests are counted with their time, but a caller's own mistakes are not", async () => {
+test('failed requests are counted with their time, but denials are not', async () => {
   const { call, lines } = await startObserved();
   const before = Date.now() / 1000;
   for (let i = 0; i < 40; i++) call('https://api.test/', { failure: new Failure('connection_refused', 'No.') });
-  call('https://api.test/', { failure: badRequest('No.') });
+  call('https://api.test/', { failure: unauthenticated('No.') });
   expect(await lines('warmline_requests_failed')).toEqual([
     `warmline_requests_failed_total{${API},error_type="connection_refused"} 40`,
   ]);

@@ -5,6 +5,13 @@ import type { TraceContext } from '../tracing/context.js';
 
 const MAX_METHOD_LENGTH = 64;
 
+interface Observed {
+  durationMs: number;
+  rateLimitedMs?: number;
+  callerName?: string;
+  trace?: TraceContext;
+}
+
 export const roundedMs = (ms: number): number => Math.round(ms * 1000) / 1000;
 
 /** The URL of a call that was refused before it became a request. In a tunnel, a path is the CONNECT's origin's. */
@@ -17,7 +24,7 @@ function refusedUrl(start: CallStart): string {
 export function callFacts(
   start: CallStart,
   end: CallEnd,
-  { durationMs, callerName, trace }: { durationMs: number; callerName?: string; trace?: TraceContext },
+  { durationMs, rateLimitedMs, callerName, trace }: Observed,
 ): Record<string, unknown> {
   const { request, failure } = end;
   const { tunnelOrigin } = start;
@@ -37,6 +44,7 @@ export function callFacts(
     connection: connection?.id,
     warm: isOpaqueTunnel(request) ? undefined : connection?.warm,
     attempts: connection?.attempts,
+    rateLimitedMs: rateLimitedMs ? roundedMs(rateLimitedMs) : undefined,
     queuedMs: connection && roundedMs(connection.queuedMs),
     dialMs: connection && roundedMs(connection.dnsMs + connection.connectMs + connection.tlsMs),
     firstByteMs: connection && roundedMs(connection.firstByteMs),

@@ -46,6 +46,8 @@ export interface EndedAttempt extends Timed {
 
 const text = (value: string | undefined) => value && clipped(value, MAX_TEXT_LENGTH);
 
+const totalWaitMs = ({ waitedMs, rateLimitedMs = 0 }: LeaseFacts): number => waitedMs + rateLimitedMs;
+
 /** Describes calls and attempts by OpenTelemetry's conventions. */
 export class RequestSpans {
   readonly dials: DialTraces;
@@ -87,7 +89,7 @@ export class RequestSpans {
 
   attemptEnded(attempt: EndedAttempt): void {
     const { request, lease, head, failure, context, parent, startedAt, endedAt } = attempt;
-    if (!lease || lease.waitedMs > 0) this.#waited(attempt);
+    if (!lease || totalWaitMs(lease) > 0) this.#waited(attempt);
     const attributes = {
       'http.request.method': this.methods.labelOf(request.method),
       'http.request.method_original': this.#unknownMethod(request.method),
@@ -118,8 +120,13 @@ export class RequestSpans {
       context: childOf(parent),
       parent,
       startedAt,
-      endedAt: lease ? Math.min(startedAt + lease.waitedMs, endedAt) : endedAt,
-      attributes: { 'server.address': origin.host, 'server.port': origin.port, 'error.type': errorType },
+      endedAt: lease ? Math.min(startedAt + totalWaitMs(lease), endedAt) : endedAt,
+      attributes: {
+        'server.address': origin.host,
+        'server.port': origin.port,
+        'warmline.rate_limit.wait': lease?.rateLimitedMs ? lease.rateLimitedMs / 1000 : undefined,
+        'error.type': errorType,
+      },
       errorMessage: failure?.detail,
     });
   }

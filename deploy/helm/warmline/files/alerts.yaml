@@ -66,7 +66,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: warmline on {{ $labels.instance }} is refusing requests to {{ $labels.server_address }}.
-          description: The queue is full or the lease timeout passes. Raise pool.maxConnections, or find why the origin is slow.
+          description: No connection, or no turn under rateLimit, came in time. The "request failed" log lines name the limit.
 
       - alert: WarmlineRequestsQueueing
         expr: sum by (instance, server_address, server_port) (warmline_queued) > 0

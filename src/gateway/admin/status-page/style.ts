@@ -82,7 +82,7 @@ const FIGURES = `
 .chart svg { display: block; width: 100%; height: 100%; }
 .chart path { fill: var(--tone); }
 .beside { display: flex; gap: 6px; align-items: center; }
-.beside .chart { height: 20px; }
+.beside .chart { height: 16px; }
 .beside .value { width: 46px; }
 .chips { display: flex; flex-wrap: wrap; gap: 3px 5px; align-items: center; }
 .chip { padding: 1px 7px; border-radius: 5px; background: var(--track); color: var(--text); font-size: 12px; white-space: nowrap; }

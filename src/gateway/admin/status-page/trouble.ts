@@ -1,5 +1,5 @@
 import type { FailureType } from '../../../model/failure.js';
-import { commonestFirst, formatSpan, type ShownPool, sumOf } from './figures.js';
+import { commonestFirst, formatCount, formatSpan, type ShownPool, sumOf } from './figures.js';
 
 // What is wrong with a pool, in the words of the status page and `warmline status`. This file also runs in the browser.
 
@@ -41,6 +41,14 @@ const hasFailedLately = ({ lastFailure }: ShownPool, now: number): boolean =>
 
 export const isFailing = (pool: ShownPool, now: number): boolean => hasTripped(pool) || hasFailedLately(pool, now);
 
+/** While a breaker is open, the last failure is its refusal, and the cause is among the earlier ones. */
+function otherFailures(pool: ShownPool): string {
+  const others = failuresOf(pool).filter(([type]) => type !== pool.lastFailure?.type);
+  return others.length === 0
+    ? ''
+    : ` Earlier: ${others.map(([type, count]) => `${type} ${formatCount(count)}`).join(', ')}.`;
+}
+
 export function troublesOf(pool: ShownPool, now: number): Trouble[] {
   const { breaker, lastFailure, rateLimit } = pool;
   const troubles: Trouble[] = [];
@@ -49,7 +57,7 @@ export function troublesOf(pool: ShownPool, now: number): Trouble[] {
   }
   if (lastFailure) {
     const heading = `${lastFailure.type}, ${describeAge(lastFailure.at, now)}`;
-    troubles.push({ kind: 'failure', heading, text: lastFailure.detail });
+    troubles.push({ kind: 'failure', heading, text: lastFailure.detail + otherFailures(pool) });
   }
   if (rateLimit && rateLimit.queued + rateLimit.waitedMs > 0) {
     troubles.push({ kind: 'rate-limit', heading: 'Rate limit', text: describeRateLimit(rateLimit) });

@@ -28,10 +28,9 @@ export function showSummary({ total, pools }: PoolsStatus, samples: readonly Sam
     rateChart(samples, 'requests', formatCount),
     note(`${formatCount(requests)} in all${tunnels > 0 ? `, and ${counted(tunnels, 'opaque tunnel')}` : ''}`),
   );
-  const lately =
-    failing > 0 ? element('span', 'failed', `${counted(failing, 'origin')} failing lately`) : 'None lately';
+  const lately = failing > 0 ? element('span', 'failed', `${counted(failing, 'origin')} failing`) : 'None lately';
   showTile('failures', formatCount(sumOf(pools, failureCount)), note(lately));
   showTile('connections', formatCount(total.open), ...poolBar(total));
-  const each = warm === 0 ? 'No warm request yet' : `About ${formatSpan(savedMs / warm)} for each warm request`;
+  const each = warm === 0 ? 'No warm request yet' : `About ${formatSpan(savedMs / warm)} a request`;
   showTile('saved', formatSpan(savedMs), rateChart(samples, 'savedMs', formatSpan), note(each));
 }

@@ -15,7 +15,13 @@ interface Health {
 
 const UNTRIED: Health = { turn: 0, setAsideMs: 0, setAsideUntil: -Infinity };
 
-/** Which address of a `service` to try next. One that fails for one service may be sound for another. */
+/**
+ * Chooses which address of a `service` to try next. One that fails for one service may be sound for another.
+ *
+ * 1. Addresses take turns, and those of the preferred family go first.
+ * 2. One that fails is set aside for 10 s, doubling to 5 minutes, and is then tried only after all the others.
+ * 3. One success clears its record.
+ */
 export class AddressHealth {
   readonly #entries = new BoundedMap<string, Health>(MAX_ENTRIES);
   #turns = 0;

@@ -44,7 +44,14 @@ function weight({ type, final }: DialError, wasDialled: boolean): number {
   return type === 'destination_ip_unroutable' || type === 'connection_limit_reached' ? 1 : 2;
 }
 
-/** Tries a host's addresses in a staggered race. An earlier attempt runs on until some attempt has won. */
+/**
+ * Tries a host's addresses in a staggered race, as in Happy Eyeballs (RFC 8305).
+ *
+ * 1. The first attempt starts as soon as any address is known.
+ * 2. Another joins, of the other family if there is one, when an attempt fails or is slow. Earlier ones run on.
+ * 3. The first to finish its handshakes wins, and those that it overtook count as failing.
+ * 4. Once all have failed, the error that says most is reported.
+ */
 export class AddressRace<T> implements AddressListener {
   readonly #seen = new Set<string>();
   readonly #waiting = new Set<string>();

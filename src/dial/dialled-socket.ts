@@ -65,7 +65,7 @@ export class TrackedSocket implements DialledSocket {
     this.#watch(hosts);
   }
 
-  /** After a reload. */
+  /** Judges its addresses again after a reload. */
   review(policy: AddressPolicy, hosts: HostResolver): void {
     if (stackRefusal(this.stack, policy)) this.#obsolete('config_changed');
     else this.#watch(hosts);

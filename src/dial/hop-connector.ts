@@ -31,7 +31,7 @@ function familyRefusal({ settings }: Route, hop: Hop, address: string): DialErro
   return new DialError('destination_ip_unroutable', text);
 }
 
-/** Opens the way to a hop: to the one before it first, then a tunnel, then TLS. Rejects with a `DialError`. */
+/** Connects to a hop: first to the proxy before it, then through a tunnel, then with TLS. It rejects with a `DialError`. */
 export class HopConnector {
   readonly #contexts = new SecureContexts();
   readonly #tickets: Tickets;
@@ -83,7 +83,7 @@ export class HopConnector {
   async #connectAt(route: Route, hop: Hop, address: string | undefined, attempt: DialAttempt, connected?: () => void) {
     const peer = hostAndPort({ host: address ?? hop.host, port: hop.port });
     const open = async (): Promise<SocketStack> => {
-      // A way through proxies takes several round trips, so the race must not hurry it.
+      // A dial through proxies takes several round trips, so the race must not hurry it.
       if (hop.via) connected?.();
       const stack = await this.#open(route, hop, address ?? hop.host, hop.label ?? peer, attempt);
       stack.hops.push({ hop, address });

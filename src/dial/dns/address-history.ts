@@ -9,7 +9,12 @@ const ROTATING_ABSENCES = { steady: 8, changing: 64 };
 /** Three returns within this many answers show a rotation. Fewer may be a failover that was undone and redone. */
 const ROTATION_WINDOW = 32;
 
-/** Tells an address that has left a name from one that is waiting for its turn in a rotation. */
+/**
+ * Tells an address that has left a name from one that is waiting for its turn in a rotation.
+ *
+ * 1. An address has left once a few equal answers in a row lack it, or many that keep changing.
+ * 2. Where absent addresses keep coming back, the name rotates, and it takes more answers of either kind.
+ */
 export class AddressHistory {
   /** The number of the last answer that held each address. */
   readonly #lastSeen = new BoundedMap<string, number>(MAX_REMEMBERED_ADDRESSES);

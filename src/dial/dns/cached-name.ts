@@ -30,7 +30,14 @@ interface Watcher {
   onLeft(): void;
 }
 
-/** One name's last answer, its one look-up in flight, and its refresh. */
+/**
+ * One name's last answer, and its one look-up in flight.
+ *
+ * 1. While the name has connections, or was dialled lately, it is looked up again whenever its TTL ends.
+ * 2. A dial gets an expired answer at once, and the new addresses as they come.
+ * 3. While the resolver fails, the last answer serves for up to a day. Only "not found" clears it.
+ * 4. After each answer, the connections whose address has left the name are told.
+ */
 export class CachedName {
   readonly #history = new AddressHistory();
   readonly #listeners = new Set<AddressListener>();

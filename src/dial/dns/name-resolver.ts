@@ -16,7 +16,13 @@ export interface ResolverSources {
 
 const SYSTEM: ResolverSources = { directory: '/etc', query, getaddrinfo: (name) => systemLookup(name, { all: true }) };
 
-/** Resolves as the C library would, but off the thread pool and with TTLs. */
+/**
+ * Resolves as the C library would, but off the thread pool and with TTLs.
+ *
+ * 1. The hosts file comes first.
+ * 2. DNS is asked for each name of the search list. After a search domain that stays silent, only the name as written is.
+ * 3. The system's resolver comes last, where it may know of other sources.
+ */
 export class NameResolver {
   readonly #sources: ResolverSources;
   readonly #files: ReturnType<typeof systemFiles>;

@@ -2,7 +2,7 @@ import type { HostPort, OriginSettings, ProxyServer } from '../../config/config.
 import { describeProxy, destinationOf, type Route } from './route.js';
 
 /**
- * `http` lets ALPN follow `protocol`, and `http1` never offers HTTP/2. `tunnel` is a bare byte stream to the origin's
+ * `http` offers in ALPN what `protocol` says, and `http1` never offers HTTP/2. `tunnel` is a bare byte stream to the origin's
  * host and port.
  */
 export type DialPurpose = 'http' | 'http1' | 'tunnel';

@@ -32,7 +32,7 @@ export function destinationOf({ origin, settings }: Route): { host: string; port
   return { host: connectTo?.host ?? origin.lookupName, port: connectTo?.port ?? origin.port };
 }
 
-/** Without credentials. */
+/** Leaves the credentials out. */
 export const describeProxy = (proxy: ProxyServer): string => `${proxy.scheme}://${hostAndPort(proxy)}`;
 
 export function describeRoute(route: Route): string {

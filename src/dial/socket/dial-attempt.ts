@@ -29,7 +29,7 @@ export class DialAttempt {
     if (last) last.endedAt ??= this.clock.now();
   }
 
-  /** With those of the live fork that got furthest. */
+  /** Its own phases, and then those of the running fork that has got furthest. */
   phases(): DialPhase[] {
     const now = this.clock.now();
     const ofForks = this.#forks.filter((fork) => !fork.cancelled).map((fork) => fork.phases());

@@ -2,6 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { isIP, type Socket } from 'node:net';
 import { checkServerIdentity, connect, type PeerCertificate, type SecureContext, type TLSSocket } from 'node:tls';
 import { codeOf } from '../../model/failure.js';
+import { unpooledAlpn } from '../../runtime/unpooled.js';
 import type { TlsPlan } from '../plan/dial-plan.js';
 import type { DialAttempt } from '../socket/dial-attempt.js';
 import { DialError } from '../socket/dial-error.js';
@@ -39,7 +40,7 @@ export function secureLayer(inner: Socket, plan: Offer): TLSSocket {
     socket: inner,
     secureContext: plan.context,
     servername: serverName === undefined || isIP(serverName) ? '' : serverName,
-    ALPNProtocols: plan.alpn,
+    ALPNProtocols: unpooledAlpn(plan.alpn),
     session: plan.session,
     rejectUnauthorized: verifyName !== undefined,
     checkServerIdentity: (_, certificate) => (verifyName ? identityError(verifyName, certificate) : undefined),

@@ -55,15 +55,13 @@ export function receivedFields(
     if (name.startsWith(':')) continue;
     bytes += name.length + value.length + 4;
     count++;
-    const isText = isFieldValue(value);
-    if (!isText && name === 'content-length')
+    const mended = isTidy && isFieldValue(value) ? value : mendFieldValue(value);
+    // nghttp2 has not held the body to a length that it dropped.
+    if (mended !== value && name === 'content-length')
       return new Failure('http_protocol_error', `${origin.text} sent an invalid Content-Length.`);
-    const mended = isTidy && isText ? value : mendFieldValue(value);
     const repair = isToken(name) ? mended !== value && 'field_value' : 'field_name';
     if (repair) repairs = (repairs ?? new Set()).add(repair);
-    // nghttp2 has not held the body to a length that it dropped, so the stream's end alone says where the body ends.
-    const isDropped = repair === 'field_name' || (repair && name === 'content-length');
-    if (!isDropped && !isHopByHop(name)) fields.push(name, mended);
+    if (repair !== 'field_name' && !isHopByHop(name)) fields.push(name, mended);
   }
   const failure = sizeFailure(count, bytes, tooLarge, context);
   if (!failure && repairs) for (const repair of repairs) observer.responseRepaired(origin, repair);

@@ -1,11 +1,12 @@
 import { constants } from 'node:crypto';
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { describe, expect, test } from 'vitest';
 import { configFrom } from '../../../src/config/load.js';
 import { socketFailure } from '../../../src/dial/socket/socket-failure.js';
 import { SecureContexts } from '../../../src/dial/tls/secure-contexts.js';
+import { Tickets } from '../../../src/dial/tls/tickets.js';
 import { makeCertificate } from '../../support/certificates.js';
 import { startDaemonFor } from '../../support/daemon.js';
 import { serve, startOrigin } from '../../support/origin.js';
@@ -204,4 +205,14 @@ describe('tls.maxVersion', () => {
     });
     expect((await daemon.send(origin.url)).body).toBe('DNS:client.test');
   });
+});
+
+test('neither a kept ticket nor an open socket holds on to a slab of pooled buffers', async () => {
+  const tickets = new Tickets({ now: () => 0 });
+  const socket = new EventEmitter();
+  tickets.collect('route', socket, undefined, false);
+  socket.emit('session', Buffer.from('pooled'));
+  expect(tickets.get('route').session.buffer.byteLength).toBe(6);
+  const dialled = await (await setUp()).dial('https://a.test');
+  expect(dialled.socket._tlsOptions.ALPNProtocols.buffer.byteLength).toBe(12);
 });

@@ -137,7 +137,7 @@ test('after an origin has ignored Expect once, uploads on that connection no lon
   const { url, daemon } = await site((stream) => stream.resume().on('end', () => ok(stream)));
   const put = async (wait) => {
     daemon.rewrite({ origins: [{ match: url, protocol: 'http2', timeouts: { continue: wait } }] });
-    daemon.daemon.reload();
+    await daemon.daemon.reload();
     return (await daemon.send(url, { method: 'PUT', body: 'b', headers: { expect: '100-continue' } })).status;
   };
   expect([await put('10ms'), await put('1h')]).toEqual([200, 200]);

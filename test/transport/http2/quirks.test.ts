@@ -53,11 +53,8 @@ test('trailers and 1xx responses are mended too, and a field with an invalid nam
   expect([links, trailers, rawHeaders.includes('a b')]).toEqual([['</a>'], { sum: '7' }, false]);
 });
 
-test('an untidy length never frames the body', async () => {
-  const lengths = ['2 ', '5\x01'];
-  const { url, daemon } = await scriptedSite((id) => reply(id, 'content-length', lengths.shift()));
-  const { headers, body } = await daemon.send(url);
-  expect([headers['content-length'], body]).toEqual([undefined, 'hello']);
+test.each(['2 ', '5\x01'])('the untidy length %j never frames the body', async (length) => {
+  const { url, daemon } = await scriptedSite((id) => reply(id, 'content-length', length));
   expect((await daemon.send(url)).json().error).toBe('http_protocol_error');
 });
 

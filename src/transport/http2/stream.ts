@@ -14,7 +14,7 @@ import { type ConnectionEnd, cutVerdict } from './cut-verdict.js';
 import { DownloadWindow, type WindowHost } from './download-window.js';
 import { toHeaders, toJoinedHeaders } from './headers.js';
 import { receivedFields } from './received-fields.js';
-import { UnreadBytes } from './unread-bytes.js';
+import { type BodyReader, ResponseBuffer } from './response-buffer.js';
 
 /** The connection, as one of its streams sees it. */
 export interface StreamHost extends WindowHost, ConnectionEnd {
@@ -28,11 +28,12 @@ export interface StreamHost extends WindowHost, ConnectionEnd {
  * One request and its response on an HTTP/2 connection. Node's stream is never paused: the window holds the origin
  * back, and what it has already allowed waits here. The lease ends when the listener has had all of it.
  */
-export class Http2Stream implements WireStream, TappedStream {
+export class Http2Stream implements WireStream, TappedStream, BodyReader {
   readonly id: number;
   wasWritten = false;
   resetCode: number | undefined;
   readonly #window: DownloadWindow;
+  readonly #body = new ResponseBuffer(this);
   /** The header blocks that Node has yet to report. */
   readonly #blocks: (readonly CodedField[])[] = [];
   #listener: WireListener | undefined;
@@ -42,8 +43,6 @@ export class Http2Stream implements WireStream, TappedStream {
   #status = 0;
   #uploadTimer: UploadIdleTimer | undefined;
   #interims: InterimLimit | undefined;
-  #unread: UnreadBytes | undefined;
-  #isPaused = false;
   /** `flagged`: nghttp2 has accepted the origin's END_STREAM. `whole`: Node has handed over every byte as well. */
   #response: 'open' | 'flagged' | 'whole' = 'open';
 
@@ -92,14 +91,11 @@ export class Http2Stream implements WireStream, TappedStream {
   }
 
   pause(): void {
-    if (this.isAnswered) this.#isPaused = true;
+    if (this.isAnswered) this.#body.pause();
   }
 
   resume(): void {
-    if (!this.#isPaused) return;
-    this.#isPaused = false;
-    // Later, as with any of Node's streams, so that no reader is called from inside its own call.
-    if (this.#unread) process.nextTick(() => this.#deliverUnread());
+    this.#body.resume();
   }
 
   abort(cause: 'cancelled' | 'timed-out'): void {
@@ -167,7 +163,7 @@ export class Http2Stream implements WireStream, TappedStream {
     const length = firstValue(fields, 'content-length');
     this.#window.noteResponse(length === undefined ? undefined : Number(length));
     // Node announces the head a tick late, so data must not flow before now.
-    this.stream.on('data', (chunk: Buffer) => this.#onData(chunk));
+    this.stream.on('data', (chunk: Buffer) => this.#body.push(chunk));
     this.#listener?.onHead({ status, reason: STATUS_CODES[status] ?? '', fields, protocol: 'HTTP/2', closing: false });
   }
 
@@ -175,25 +171,9 @@ export class Http2Stream implements WireStream, TappedStream {
     this.#responseTrailers = endToEndTrailers(this.#fieldsOf(raw, 'http_response_trailer_section_size') ?? NO_FIELDS);
   }
 
-  #onData(chunk: Buffer): void {
-    if (!this.#listener) return;
-    if (this.#isPaused) this.#unread ??= new UnreadBytes();
-    if (this.#unread) this.#unread.push(chunk);
-    else this.#deliver(chunk);
-  }
-
-  #deliver(chunk: Buffer): void {
+  onBodyData(chunk: Buffer): void {
     this.#window.noteConsumed(chunk.length);
     this.#listener?.onData(chunk);
-  }
-
-  #deliverUnread(): void {
-    while (this.#unread && !this.#isPaused) {
-      const chunk = this.#unread.shift();
-      if (this.#unread.isEmpty) this.#unread = undefined;
-      if (chunk) this.#deliver(chunk);
-    }
-    this.#completeIfRead();
   }
 
   #sendTrailers(): void {
@@ -215,13 +195,13 @@ export class Http2Stream implements WireStream, TappedStream {
     }
     // A whole response may still sit in a stream that has closed.
     this.stream.removeAllListeners('data');
-    for (let chunk = this.stream.read(); chunk; chunk = this.stream.read()) this.#onData(chunk);
+    for (let chunk = this.stream.read(); chunk; chunk = this.stream.read()) this.#body.push(chunk);
     this.#response = 'whole';
-    this.#completeIfRead();
+    this.onBodyDrained();
   }
 
-  #completeIfRead(): void {
-    if (this.#response !== 'whole' || this.#unread || !this.#listener) return;
+  onBodyDrained(): void {
+    if (this.#response !== 'whole' || !this.#body.isEmpty || !this.#listener) return;
     const complete = (): void => this.#finish()?.onEnd(this.#responseTrailers);
     if (this.#status >= 300 || this.stream.writableFinished || this.stream.closed) complete();
     else this.#uploadTimer ??= new UploadIdleTimer(this.stream, complete);
@@ -231,7 +211,8 @@ export class Http2Stream implements WireStream, TappedStream {
   #finish(): WireListener | undefined {
     const listener = this.#listener;
     if (!listener) return undefined;
-    this.#listener = this.#unread = undefined;
+    this.#listener = undefined;
+    this.#body.discard();
     this.#uploadTimer?.end();
     this.#window.release();
     // Origins count resets against a client, so a stream that is about to close gets none.

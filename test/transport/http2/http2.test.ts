@@ -5,7 +5,7 @@ import { rawConnection } from '../../support/client.js';
 import { startDaemonFor } from '../../support/daemon.js';
 import { serve, startOrigin } from '../../support/origin.js';
 import { until } from '../../support/wait.js';
-import { ok, post, site } from './site.js';
+import { block, frame, ok, post, scriptedSite, site } from './site.js';
 
 const { NGHTTP2_CANCEL, NGHTTP2_INTERNAL_ERROR, NGHTTP2_REFUSED_STREAM } = http2.constants;
 
@@ -141,4 +141,12 @@ test('after an origin has ignored Expect once, uploads on that connection no lon
     return (await daemon.send(url, { method: 'PUT', body: 'b', headers: { expect: '100-continue' } })).status;
   };
   expect([await put('10ms'), await put('1h')]).toEqual([200, 200]);
+});
+
+test('a refusal that comes just before a reset reaches a caller who is still uploading', async () => {
+  const { url, daemon, sockets } = await scriptedSite((id) => {
+    setImmediate(() => sockets[0].resetAndDestroy());
+    return [frame(1, 5, id, block(':status', '413'))];
+  });
+  expect((await daemon.send(url, { method: 'POST', body: 'x'.repeat(60_000) })).status).toBe(413);
 });

@@ -46,7 +46,7 @@ export const block = (...fields) =>
 /** An origin that answers each request with the frames that `answer(id)` lists. `received` has what it was sent. */
 export async function scriptedSite(answer, config = {}) {
   const received = [];
-  const server = net.createServer((socket) => {
+  const server = net.createServer({ noDelay: true }, (socket) => {
     let bytes = Buffer.alloc(0);
     let at = 24;
     socket.write(frame(4, 0, 0));

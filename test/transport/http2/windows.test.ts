@@ -1,6 +1,8 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { BufferBudget } from '../../../src/model/buffer-budget.js';
 import { DownloadWindow, MIN_WINDOW_BYTES, windowRefusal } from '../../../src/transport/http2/download-window.js';
+import { ResponseBuffer } from '../../../src/transport/http2/response-buffer.js';
 import { until } from '../../support/wait.js';
 import { block, frame, ok, scriptedSite, site } from './site.js';
 
@@ -124,4 +126,24 @@ test('padding is given back to the window', async () => {
 test('an origin that overruns the window is told apart from one that begins with the default', () => {
   const { window } = rig(0).start('a');
   expect([window.noteReceived(65_535, 0), window.noteReceived(65_535, 0)]).toEqual([true, false]);
+});
+
+test('a reader gets every byte in order, and none while it is paused', async () => {
+  const step = fc.oneof(fc.constantFrom('pause', 'resume', 'tick'), fc.integer({ min: 1, max: 40_000 }));
+  const keepsOrder = async (steps) => {
+    const [sent, got] = [[], []];
+    let isPaused = false;
+    const onBodyData = (chunk) => got.push(isPaused ? Buffer.from('while paused') : chunk);
+    const body = new ResponseBuffer({ onBodyData, onBodyDrained() {} });
+    for (const each of [...steps, 'resume', 'tick']) {
+      if (each === 'tick') await new Promise((resolve) => process.nextTick(resolve));
+      else if (typeof each === 'number') body.push(sent[sent.push(Buffer.alloc(each, sent.length)) - 1]);
+      else {
+        isPaused = each === 'pause';
+        body[each]();
+      }
+    }
+    return Buffer.concat(got).equals(Buffer.concat(sent));
+  };
+  await fc.assert(fc.asyncProperty(fc.array(step, { maxLength: 30 }), keepsOrder), { seed: 1 });
 });

@@ -16,6 +16,9 @@ import type { Lane } from './state/records.js';
 import { Waiter } from './state/waiter.js';
 import { poolsStatus } from './status.js';
 
+/** Starting a dial takes a while, so requests get a turn between every few. */
+const MAX_DIALS_PER_RUN = 8;
+
 const SETTLED: PendingLease = { isDialling: false, cancel() {} };
 
 class WaiterHandle<C extends PoolConnection> implements PendingLease {
@@ -159,13 +162,15 @@ export class Pool<C extends PoolConnection> {
 
   /** Does what is due, and returns when to run next. */
   maintain(): number {
-    const { work } = this.#state;
+    const { work, slots } = this.#state;
+    const slotsToStopAt = slots.total + MAX_DIALS_PER_RUN;
     work.noteTimerFired();
     this.#run(() => {
       for (let due = work.takeDue(); due; due = work.takeDue()) {
         if (due instanceof Waiter) this.#admission.expire(due);
         else this.#maintenance.maintain(due);
         this.#admission.serveAll();
+        if (slots.total >= slotsToStopAt) break;
       }
     });
     return work.wakeAt;

@@ -1,3 +1,4 @@
+import { loadConfigInBackground } from '../config/background-load.js';
 import { ConfigError } from '../config/config-error.js';
 import { loadConfig } from '../config/load.js';
 import { Daemon } from '../daemon/daemon.js';
@@ -5,7 +6,10 @@ import { StartError } from '../daemon/listen.js';
 
 /** Runs the daemon until a signal stops it, and returns the exit code. */
 export async function serve(file: string | undefined): Promise<number> {
-  const starting = Daemon.start({ load: (options) => loadConfig(file, process.env, options) });
+  const starting = Daemon.start({
+    // A large file takes long to read, and at a reload there are calls that must not wait for it.
+    load: ({ reloading }) => (reloading ? loadConfigInBackground(file, process.env) : loadConfig(file, process.env)),
+  });
   const stopRequested = new Promise<void>((resolve) => {
     process.on('SIGTERM', resolve).once('SIGINT', () => {
       resolve();
@@ -21,10 +25,7 @@ export async function serve(file: string | undefined): Promise<number> {
   try {
     const daemon = await starting;
     // A crash would cut every call on the node. Whatever a fault here leaves hanging, its timeouts will free.
-    process.on('uncaughtException', ({ name, stack = '' }) => {
-      // The message may quote a request.
-      daemon.log.error({ name, at: stack.split('\n').filter((line) => /^\s+at /.test(line)) }, 'internal error');
-    });
+    process.on('uncaughtException', (error) => daemon.observer.internalError(error));
     await stopRequested;
     await daemon.stop();
     return 0;

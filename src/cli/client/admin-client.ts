@@ -18,8 +18,9 @@ export function adminEndpoint(admin: string): http.RequestOptions | undefined {
 
 function parsePools(body: string): PoolsStatus | undefined {
   try {
-    const { total, pools, callers = [] } = JSON.parse(body) as Partial<PoolsStatus>;
-    return total && Array.isArray(pools) ? { total, pools, callers } : undefined;
+    const status = JSON.parse(body) as PoolsStatus;
+    // An older daemon lists no callers.
+    return status.total && Array.isArray(status.pools) ? { ...status, callers: status.callers ?? [] } : undefined;
   } catch {
     return undefined;
   }

@@ -1,4 +1,4 @@
-import { delimiter, join, resolve } from 'node:path';
+import { delimiter, dirname, join, resolve } from 'node:path';
 import type { Bundles } from './bundles.js';
 import type { Variables } from './formats.js';
 import { inHome, outputOf, pathsSetIn } from './own-settings.js';
@@ -42,9 +42,14 @@ function plainBundles({ env, bundles }: TrustSources): Variables {
 
 /** A `cafile` in an .npmrc makes npm ignore `NODE_EXTRA_CA_CERTS`. */
 function npm({ env, bundles }: TrustSources): Variables {
-  if (env.npm_config_cafile || env.NPM_CONFIG_CAFILE) return {};
-  const userFile = env.npm_config_userconfig || env.NPM_CONFIG_USERCONFIG || inHome(env, '.npmrc');
-  const own = [userFile, '.npmrc'].flatMap((file) => pathsSetIn(file, /^cafile$/, env)).at(-1);
+  const setting = (name: string): string | undefined =>
+    env[`npm_config_${name}`] || env[`NPM_CONFIG_${name.toUpperCase()}`];
+  if (setting('cafile')) return {};
+  const prefix = setting('prefix') || dirname(dirname(process.execPath));
+  // Debian's npm has its machine-wide file in /etc. A later file outranks an earlier one.
+  const globalFiles = setting('globalconfig') ? [setting('globalconfig')] : ['/etc/npmrc', join(prefix, 'etc/npmrc')];
+  const npmrcFiles = [...globalFiles, setting('userconfig') || inHome(env, '.npmrc'), '.npmrc'];
+  const own = npmrcFiles.flatMap((file) => pathsSetIn(file, /^cafile$/, env)).at(-1);
   return own ? { npm_config_cafile: bundles.adding(own) } : {};
 }
 

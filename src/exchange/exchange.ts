@@ -34,6 +34,8 @@ import type { ChainParts, OriginChain } from './origin-chain.js';
 import { OriginChains } from './origin-chains.js';
 import { Protections } from './protection/protections.js';
 
+const PINS_PER_TURN = 32;
+
 export interface ExchangeParts {
   readonly clock: Clock;
   readonly observer: Observer;
@@ -56,6 +58,7 @@ export class Exchange implements Upstream {
   readonly #callHost: CallHost;
   readonly #access = { version: 0, judge: (request: Request) => this.#judge(request) };
   readonly #poolTimer: Deadline;
+  #pinTimer: NodeJS.Timeout | undefined;
   #current: Generation;
 
   constructor(
@@ -163,7 +166,7 @@ export class Exchange implements Upstream {
     const { chains } = this.#current;
     this.#chainParts.protections.reconfigure((origin) => chains.settingsOf(origin));
     this.pool.reconfigure(config.limits, (name) => chains.exactly(parseOrigin(name) as Origin));
-    this.startWarming();
+    this.#pinInSlices([...chains.pinned.values()]);
   }
 
   close(): void {
@@ -172,11 +175,19 @@ export class Exchange implements Upstream {
     this.pool.close();
     this.#chainParts.jars.close();
     this.#poolTimer.clear();
+    clearTimeout(this.#pinTimer);
   }
 
   #build(config: Config, earlierTokens?: Tokens): Generation {
     const chains = new OriginChains(config, this.#chainParts);
     return { config, chains, tokens: new Tokens(config.access, this.parts, earlierTokens) };
+  }
+
+  /** Requests are served between the slices, and the pool starts each slice's dials before the next. */
+  #pinInSlices(origins: Origin[]): void {
+    clearTimeout(this.#pinTimer);
+    for (const origin of origins.splice(0, PINS_PER_TURN)) this.pool.pin(this.locate(origin));
+    if (origins.length > 0) this.#pinTimer = setTimeout(() => this.#pinInSlices(origins), 1);
   }
 
   #judge(request: Request): Judged<undefined> {

@@ -102,7 +102,9 @@ export class OriginChain implements CurrentOrigin, AttemptContext, RetryContext 
   refusalOf(request: Request, caller: Caller): Failure | undefined {
     const { config } = this;
     if (request.method === 'CONNECT') return tunnelRefusal(config, this.origin, caller);
-    return requestRefusal(config, this.resolved, caller) ?? (isTrace(request) ? traceRefusal(this.#route) : undefined);
+    const isOpenToAll = this.warmth !== 'forbidden' && !this.resolved.entry?.callers;
+    const refusal = isOpenToAll ? undefined : requestRefusal(config, this.resolved, caller);
+    return refusal ?? (isTrace(request) ? traceRefusal(this.#route) : undefined);
   }
 
   current(): OriginChain {

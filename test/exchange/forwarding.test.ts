@@ -193,3 +193,19 @@ describe.each(GATEWAYS)('through %s', (_, send) => {
     expect(broken.requests).toHaveLength(1);
   });
 });
+
+test('a reload that adds many origins with minIdle warms them all, and a later one calls that off', async () => {
+  const origin = await startOrigin();
+  const daemon = await startDaemon();
+  const reloadWith = (prefix) => {
+    const origins = Array.from({ length: 100 }, (_, i) => ({ match: `http://${prefix}${i}.test` }));
+    const defaults = { pool: { minIdle: 1 }, socket: { connectTo: `127.0.0.1:${origin.port}` } };
+    daemon.rewrite({ defaults, origins, access: { allow: ['origins'] } });
+    return daemon.daemon.reload();
+  };
+  await reloadWith('old');
+  await reloadWith('new');
+  const warm = async () => (await daemon.pools()).pools.filter(({ idle }) => idle > 0).map((pool) => pool.origin);
+  await until(async () => (await warm()).filter((name) => name.includes('new')).length === 100);
+  expect(await warm()).toHaveLength(100);
+});

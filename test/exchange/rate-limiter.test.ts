@@ -85,9 +85,9 @@ test('a request whose turn cannot come in time is refused at once, and told when
 test("callers take turns, and one's backlog gets no other refused", () => {
   const { ask, askMany, sent } = setUp({ requests: 10 }, { maxQueued: 50 });
   const noisy = askMany(60, 'noisy');
-  const polite = [ask('b', { patience: 400 }), ask('c', { patience: 400 })];
+  const polite = [ask('b', { patience: 100 }), ask('c', { patience: 200 })];
   pass(400);
-  expect(sent.map(({ caller }) => caller)).toEqual(['noisy', 'noisy', 'b', 'c', 'noisy']);
+  expect(sent.map(({ caller }) => caller)).toEqual(['noisy', 'b', 'c', 'noisy', 'noisy']);
   expect(polite.map(({ failure }) => failure)).toEqual([undefined, undefined]);
   expect(noisy.findIndex(({ failure }) => failure)).toBe(49);
   expect(noisy[49].failure.detail).toContain('pool.maxQueued');

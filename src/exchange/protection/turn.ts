@@ -42,6 +42,8 @@ export class TurnQueue {
   readonly #queue = new FairQueue<Turn>();
   readonly #backlogs = new Tally<string>();
   readonly #byDeadline = new Schedule<Turn>();
+  /** A caller that joins the rotation goes before this one. */
+  #lastServed: string | undefined;
 
   /** `all` holds the queued turns of every origin. */
   constructor(private readonly all: FairQueue<Turn>) {}
@@ -56,14 +58,18 @@ export class TurnQueue {
 
   /** How many turns are sure to be served before a new one of this caller. */
   aheadOf(caller: string): number {
-    const rounds = Math.max(1, this.#backlogs.countOf(caller));
+    const own = this.#backlogs.countOf(caller);
     let ahead = 0;
-    for (const backlog of this.#backlogs.values()) ahead += Math.min(backlog, rounds);
+    for (const [other, backlog] of this.#backlogs) {
+      const goesFirst = own === 0 && other !== this.#lastServed;
+      ahead += Math.min(backlog, goesFirst ? 1 : own);
+    }
     return ahead;
   }
 
   add(turn: Turn, where: 'back' | 'front'): void {
     this.#queue.add(turn, where);
+    if (this.#lastServed !== undefined) this.#queue.endTurn(this.#lastServed);
     this.all.add(turn, where);
     this.#backlogs.add(turn.caller, 1);
     this.#byDeadline.set(turn, turn.giveUpAt);
@@ -81,6 +87,7 @@ export class TurnQueue {
     if (!turn) return undefined;
     this.remove(turn);
     this.#queue.endTurn(turn.caller);
+    this.#lastServed = turn.caller;
     return turn;
   }
 

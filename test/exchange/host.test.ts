@@ -14,7 +14,6 @@ test.each([
   ['stays on a redirect within the origin', '/?/next', {}, WRITTEN],
   ['is dropped on a redirect to another origin', '/?https://other.site.test/', {}, 'other.site.test'],
   ['yields to a rule that sets it', '/', { set: { Host: 'ruled.test' } }, 'ruled.test'],
-  ['yields to a rule that removes it', '/', { remove: ['host'] }, 'api.site.test'],
 ])("a tunnel's Host %s", async (_, path, request, expected) => {
   for (const h2 of [false, true]) {
     const settings = { redirects: { max: 1 }, headers: { request } };

@@ -1,16 +1,19 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { selfSignedCertificate } from '../../dist/cli/demo/certificate.js';
+import { issueLeaf } from '../../dist/gateway/terminate/ca/certificates.js';
+import { DAY_MS, validFor } from '../../dist/gateway/terminate/ca/validity.js';
 import { callersOf } from './callers.mjs';
-import { startDaemon } from './daemon.mjs';
-import { Origin } from './origins.mjs';
+import { eventually, startDaemon } from './daemon.mjs';
+import { ORIGIN_ADDRESS, Origin } from './origins.mjs';
 
 const CONCURRENCY = 64;
 const SETTLE_MS = 20_000;
 const [RESTART_EVERY, RELOAD_EVERY, LULL_EVERY] = [4000, 2500, 20_000];
 const MAX_GROWTH_BYTES = 4e6;
-const WAYS = { proxyForm: 0.35, prefixForm: 0.25, fetch: 0.3 };
+const WAYS = { proxyForm: 0.25, prefixForm: 0.15, tunnelHttp1: 0.12, tunnelHttp2: 0.13, fetch: 0.25 };
+
+const wayOf = (id, plan) => plan.choose(id, 'way', WAYS) ?? 'stream';
 
 function configuration(caFile, generation) {
   const pool = {
@@ -44,7 +47,7 @@ function judge(id, result, cancelled, { plan, ledger }) {
   if (delivery === 'not-sent') ledger.toldNotSent[id] = 1;
   ledger.require(!saidUnavailable || delivery === 'not-sent', `request ${id} got UNAVAILABLE, but was ${delivery}`);
   ledger.require(!result.unsettled, `request ${id} was not settled in ${SETTLE_MS} ms`);
-  ledger.require(!lost || cancelled, `request ${id} ended without a verdict: ${lost}`);
+  ledger.require(!lost || cancelled, `request ${id} ended without a verdict, by ${wayOf(id, plan)}: ${lost}`);
   ledger.count(
     ledger.outcomes,
     body
@@ -80,7 +83,7 @@ function send(id, world) {
       judge(id, result, cancelled, { plan, ledger });
       resolve();
     };
-    const cancel = callers[plan.choose(id, 'way', WAYS) ?? 'stream'](request, done);
+    const cancel = callers[wayOf(id, plan)](request, done);
     const giveUp = () => {
       cancelled = true;
       cancel();
@@ -89,26 +92,28 @@ function send(id, world) {
   });
 }
 
-async function comesToRest(daemon, descriptors) {
-  for (let waitedMs = 0; waitedMs < 15_000; waitedMs += 100) {
-    const { pools } = JSON.parse((await daemon.admin('/v1/pools')).text);
-    await sleep(100);
-    if (pools.length === 0 && daemon.descriptors() <= descriptors) return true;
-  }
-  return false;
+/** A pool stays listed after a failure, so it is its counts that must be back at zero. */
+async function isAtRest(daemon, descriptors) {
+  const { total, pools, callers } = JSON.parse((await daemon.admin('/v1/pools')).text);
+  await sleep(100);
+  const counts = [...Object.values(total), ...pools.map(({ active }) => active)];
+  const isEmpty =
+    counts.every((count) => count === 0) && callers.length === 0 && pools.every((pool) => pool.lastFailure);
+  return isEmpty && daemon.descriptors() <= descriptors;
 }
 
-/** Sends `requests` through both gateways while everything around the daemon goes wrong. */
+/** Sends `requests` through every gateway while everything around the daemon goes wrong. */
 export async function chaos(dir, plan, ledger, requests) {
-  const pair = selfSignedCertificate(['127.0.0.1']);
+  const pair = await issueLeaf([ORIGIN_ADDRESS], validFor(DAY_MS));
   const caFile = join(dir, 'cert.pem');
   writeFileSync(caFile, pair.cert);
   const origins = await Promise.all(
     ['plain', 'tls', 'http2'].map((kind) => new Origin(kind, pair, plan, ledger).start()),
   );
   const daemon = await startDaemon(dir, configuration(caFile, 0));
+  const ca = (await daemon.admin('/v1/ca.pem')).text;
   const descriptors = daemon.descriptors();
-  const world = { plan, ledger, origins, callers: callersOf(daemon.ports) };
+  const world = { plan, ledger, origins, callers: callersOf(daemon.ports, { ca }) };
   let next = 0;
   let restarting = Promise.resolve();
   const work = async (until) => {
@@ -131,7 +136,7 @@ export async function chaos(dir, plan, ledger, requests) {
   world.callers.close();
   daemon.reload(configuration(caFile, 0));
   ledger.require(
-    await comesToRest(daemon, descriptors),
+    await eventually(() => isAtRest(daemon, descriptors)),
     `not at rest: ${daemon.descriptors()} descriptors for ${descriptors}, ${(await daemon.admin('/v1/pools')).text}`,
   );
   ledger.audit(plan);

@@ -4,9 +4,19 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { pathTo } from '../measure.mjs';
 
-const LISTEN = { http: '127.0.0.1:0', grpc: '127.0.0.1:0', admin: '127.0.0.1:0' };
+const LISTEN = { http: '127.0.0.1:0', grpc: '127.0.0.1:0', admin: '127.0.0.1:0', terminate: '127.0.0.1:0' };
+
+/** Whether `check` comes to hold within 15 s. */
+export async function eventually(check) {
+  for (let waitedMs = 0; waitedMs < 15_000; waitedMs += 100) {
+    if (await check()) return true;
+    await sleep(100);
+  }
+  return false;
+}
 
 export async function startDaemon(dir, config, { openFiles } = {}) {
   const file = join(dir, 'warmline.json');

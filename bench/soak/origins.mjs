@@ -5,6 +5,9 @@ import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 
+/** An address of this process's own, so that no other soak can take an origin's port while it restarts. */
+export const ORIGIN_ADDRESS = `127.${64 + (process.pid >> 16)}.${(process.pid >> 8) & 255}.${process.pid & 255}`;
+
 const IDLE_TIMEOUT_MS = 400;
 const MISCHIEF = {
   reset: 0.003,
@@ -38,9 +41,9 @@ export class Origin {
   }
 
   async start() {
-    await once(this.server.listen(this.port ?? 0, '127.0.0.1'), 'listening');
+    await once(this.server.listen(this.port ?? 0, ORIGIN_ADDRESS), 'listening');
     this.port = this.server.address().port;
-    this.url = `${this.kind === 'plain' ? 'http' : 'https'}://127.0.0.1:${this.port}`;
+    this.url = `${this.kind === 'plain' ? 'http' : 'https'}://${ORIGIN_ADDRESS}:${this.port}`;
     return this;
   }
 

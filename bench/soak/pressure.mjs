@@ -6,6 +6,11 @@ import { startDaemon } from './daemon.mjs';
 
 const SERVICE_MS = 100;
 const TICK_MS = 20;
+/**
+ * A gRPC client queues the calls that exceed its connection's streams. On Node 24 it closes its own session once 5,000
+ * are queued ("Flooding was detected"), so no channel is given that many.
+ */
+const CALLS_PER_CHANNEL = 4000;
 
 /** Offers `perSecond` requests whatever comes of them, and holds the daemon to shedding, health and recovery. */
 async function press(dir, ledger, { config, openFiles, perSecond, seconds, ways }) {
@@ -13,9 +18,10 @@ async function press(dir, ledger, { config, openFiles, perSecond, seconds, ways 
   await once(origin.listen(0, '127.0.0.1', 4096), 'listening');
   const request = { url: `http://127.0.0.1:${origin.address().port}/`, method: 'GET' };
   const daemon = await startDaemon(dir, config, { openFiles });
-  const callers = callersOf(daemon.ports);
+  const channels = Math.ceil((perSecond * seconds) / ways.length / CALLS_PER_CHANNEL);
+  const callers = callersOf(daemon.ports, { channels });
   const send = (way) => new Promise((resolve) => callers[way](request, resolve));
-  await Promise.all(ways.map(send));
+  for (let i = 0; i < channels; i++) await Promise.all(ways.map(send));
   const sent = [];
   const checks = [];
   for (const startedAt = performance.now(); sent.length < perSecond * seconds; await sleep(TICK_MS)) {

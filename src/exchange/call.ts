@@ -7,6 +7,8 @@ import type { Origin } from '../model/origin.js';
 import type { ExceptionListener, Request } from '../model/request.js';
 import { type Control, FINISHED, type Handler, type ResponseHead } from '../model/response.js';
 import type { Judged, Step } from '../model/step.js';
+import type { Clock } from '../runtime/clock.js';
+import { Deadline } from '../runtime/deadline.js';
 
 const INTERNAL_ERROR = new Failure(
   'proxy_internal_error',
@@ -14,6 +16,7 @@ const INTERNAL_ERROR = new Failure(
 );
 
 export interface CallHost {
+  readonly clock: Clock;
   readonly observer: Pick<Observer, 'internalError'>;
   readonly dispatch: Step;
   identify(token: string | undefined, caller: Caller): Judged<Caller>;
@@ -27,10 +30,12 @@ export interface CallHost {
  * 2. It counts a failure once, against the origin that was last tried. A refusal by the access rules is no failure of
  *    an origin.
  * 3. An exception in a step or in the gateway's handler fails this request alone, and frees what it holds.
+ * 4. A response that has arrived whole may still sit in a decompressor, so it times a caller that does not read that.
  */
 export class Call implements Handler, Control, ExceptionListener {
   #upstream: Control = FINISHED;
   #isOver = false;
+  #unread: Deadline | undefined;
 
   constructor(
     private readonly host: CallHost,
@@ -65,12 +70,12 @@ export class Call implements Handler, Control, ExceptionListener {
 
   onEnd(trailers: Fields): void {
     this.#call(this.handler, this.handler.onEnd, trailers);
-    this.#isOver = true;
+    this.#end();
   }
 
   onUpgrade(head: ResponseHead, socket: Socket): void {
     if (!this.#call(this.handler, this.handler.onUpgrade, head, socket)) socket.destroy();
-    this.#isOver = true;
+    this.#end();
   }
 
   onFailure(failure: Failure): void {
@@ -78,16 +83,18 @@ export class Call implements Handler, Control, ExceptionListener {
   }
 
   pause(): void {
+    this.#timeReader(this.request.state.readTimeoutMs);
     this.#call(this.#upstream, this.#upstream.pause);
   }
 
   resume(): void {
+    this.#timeReader(Infinity);
     this.#call(this.#upstream, this.#upstream.resume);
   }
 
   abort(): void {
     if (this.#isOver) return;
-    this.#isOver = true;
+    this.#end();
     try {
       this.#upstream.abort();
     } catch (error) {
@@ -98,7 +105,7 @@ export class Call implements Handler, Control, ExceptionListener {
   onException(error: unknown): void {
     const { observer } = this.host;
     const wasOver = this.#isOver;
-    this.#isOver = true;
+    this.#end();
     observer.internalError(error);
     // Whatever threw may throw again, and the rest must still be done.
     for (const cleanUp of [
@@ -125,9 +132,32 @@ export class Call implements Handler, Control, ExceptionListener {
     this.#upstream = this.host.dispatch(caller === request.caller ? request : { ...request, caller }, this);
   }
 
+  #timeReader(timeoutMs: number): void {
+    if (this.#isOver) return;
+    const { clock } = this.host;
+    const now = clock.now();
+    this.#unread ??= new Deadline(clock, { onDeadline: () => this.#call(this, this.#onUnread) });
+    this.#unread.set(now + timeoutMs, now);
+  }
+
+  #onUnread(): void {
+    const { attempt, readTimeoutMs } = this.request.state;
+    const failure = attempt?.unreadFailure();
+    if (!failure) this.#timeReader(readTimeoutMs);
+    else {
+      this.#upstream.abort();
+      this.onFailure(failure);
+    }
+  }
+
+  #end(): void {
+    this.#isOver = true;
+    this.#unread?.clear();
+  }
+
   #endWith(failure: Failure): void {
     const { attempt } = this.request.state;
-    this.#isOver = true;
+    this.#end();
     if (attempt && failure.type !== 'http_request_denied') this.host.noteFailure(attempt.origin, failure);
   }
 

@@ -94,6 +94,7 @@ export class Exchange implements Upstream {
       }),
     };
     this.#callHost = {
+      clock,
       observer,
       dispatch: dispatchStep(clock, () => this.#current),
       identify: (token, caller) => this.identify(token, caller),

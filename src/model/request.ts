@@ -26,6 +26,14 @@ export interface ExceptionListener {
   onException(error: unknown): void;
 }
 
+export interface LatestAttempt {
+  readonly origin: Origin;
+  /** Frees what it holds without the help of any step, after an exception. */
+  abandon(failure: Failure): void;
+  /** For a caller that has stopped reading. Undefined while the attempt runs, since it then times the caller itself. */
+  unreadFailure(): Failure | undefined;
+}
+
 const RETHROW: ExceptionListener = {
   onException(error) {
     throw error;
@@ -44,8 +52,7 @@ export class RequestState {
   readTimeoutMs = Infinity;
   /** The version of the access rules by which the caller was named. */
   accessVersion = 0;
-  /** The latest attempt. After an exception, `abandon` frees what it holds without the help of any step. */
-  attempt: { readonly origin: Origin; abandon(failure: Failure): void } | undefined;
+  attempt: LatestAttempt | undefined;
   /** Where an exception goes that a timer or a socket would otherwise get. */
   exceptions = RETHROW;
   /** Each URL that a redirect led to. */

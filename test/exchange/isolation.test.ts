@@ -1,4 +1,5 @@
 import net from 'node:net';
+import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Call } from '../../src/exchange/call.js';
 import { Jar } from '../../src/exchange/cookies/jar.js';
@@ -81,22 +82,34 @@ test.each(['onInterim', 'onHead', 'onData', 'onEnd', 'onUpgrade', 'onFailure'])(
   },
 );
 
-test.each(['http1', 'http2'])('an unread response from %s times out, and the caller is blamed', async (protocol) => {
-  const origin = await startOrigin((_request, response) => response.end(Buffer.alloc(32 << 20)), {
-    h2: protocol === 'http2',
-    maxSessionMemory: 100,
-  });
-  const daemon = await startDaemonFor(origin, { protocol, timeouts: { read: '500ms' }, breaker: { failures: 1 } });
-  const caller = net.connect(daemon.ports.http, '127.0.0.1').on('error', () => {});
-  onTestFinished(() => void caller.destroy());
-  caller.write(`GET ${origin.url}/ HTTP/1.1\r\nHost: x\r\n\r\n`);
-  await until(async () => (await daemon.pool(origin.url))?.lastFailure);
-  expect(await daemon.pool(origin.url)).toMatchObject({
-    active: 0,
-    breaker: { state: 'closed' },
-    lastFailure: { detail: expect.stringContaining('for the caller to read') },
-  });
-});
+test.each([
+  ['http1', false],
+  ['http2', false],
+  ['http1', true],
+])(
+  'an unread response from %s (decompressed: %s) times out, and the caller is blamed',
+  async (protocol, decompress) => {
+    const body = decompress ? gzipSync(Buffer.alloc(15 << 20)) : Buffer.alloc(32 << 20);
+    const origin = await startOrigin(
+      (_request, response) => response.writeHead(200, { 'content-encoding': 'gzip' }).end(body),
+      {
+        h2: protocol === 'http2',
+        maxSessionMemory: 100,
+      },
+    );
+    const settings = { protocol, decompress, timeouts: { read: '500ms' }, breaker: { failures: 1 } };
+    const daemon = await startDaemonFor(origin, settings);
+    const caller = net.connect(daemon.ports.http, '127.0.0.1').on('error', () => {});
+    onTestFinished(() => void caller.destroy());
+    caller.write(`GET ${origin.url}/ HTTP/1.1\r\nHost: x\r\n\r\n`);
+    await until(async () => (await daemon.pool(origin.url))?.lastFailure);
+    expect(await daemon.pool(origin.url)).toMatchObject({
+      active: 0,
+      breaker: { state: 'closed' },
+      lastFailure: { detail: expect.stringContaining('for the caller to read') },
+    });
+  },
+);
 
 test('a failure is counted once, against the origin last tried, and a refusal makes no pool', async () => {
   const dead = `http://127.0.0.1:${await closedPort()}`;

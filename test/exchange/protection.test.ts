@@ -108,6 +108,34 @@ test('requests that wait for one slow handshake still reach the origin at the ra
   expect(origin.times.map((at, i) => at - connectedAt >= 100 * i - 5)).toEqual([true, true, true, true]);
 });
 
+test('a connection that closes while the rate limit holds it costs no attempt', async () => {
+  const tls = makeCertificate();
+  const origin = await scripted({ tls });
+  origin.server.once('request', ({ socket }) =>
+    setTimeout(() => origin.sockets.find(({ remotePort }) => remotePort !== socket.remotePort).destroy(), 100),
+  );
+  const waiting = [];
+  const relay = (near) => near.pipe(net.connect(origin.port, '127.0.0.1').on('error', () => {})).pipe(near);
+  // The first two handshakes end together.
+  const slow = await serve(
+    net.createServer((near) => waiting.push(near) >= 2 && waiting.slice(waiting.length > 2 ? -1 : 0).forEach(relay)),
+    'https',
+  );
+  const daemon = await startDaemonFor(slow, {
+    protocol: 'http1',
+    tls: { caFile: tls.certFile },
+    retry: { attempts: 1 },
+    pool: { keepWarmFor: 'off', maxRequests: 1 },
+    rateLimit: { requests: 1, per: '1s' },
+  });
+  const answers = await Promise.all([1, 2].map(() => daemon.send(slow.url, { method: 'POST' })));
+  expect(answers.map(({ headers }) => /attempts=(\d)/.exec(headers['warmline-connection'])?.[1]).sort()).toEqual([
+    '1',
+    '2',
+  ]);
+  expect(origin.requests).toHaveLength(2);
+});
+
 test('a caller that hangs up leaves the queue, and turning the limit off lets the rest go', async () => {
   const origin = await scripted();
   const daemon = await startDaemonFor(origin, { rateLimit: HOURLY, timeouts: { lease: 'off' } });

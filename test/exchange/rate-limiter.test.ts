@@ -127,6 +127,16 @@ test('requests that waited for one dial do not leave together', () => {
   expect(times()).toEqual([1000, 1200, 1400, 1600]);
 });
 
+test('after one very slow dial, later requests do not hold a connection for as long', () => {
+  const { ask, limiterOf, times } = setUp({ requests: 1, per: 10_000 });
+  ask('a', { dialMs: 8000 });
+  ask();
+  pass(8000);
+  expect(limiterOf().turnAt('b', clock.now())).toBe(17_000);
+  pass(20_000);
+  expect(times()).toEqual([8000, 18_000]);
+});
+
 test('a dial for each request does not lower the rate', () => {
   const { askMany, times } = setUp({ requests: 10 });
   askMany(50, 'a', { dialMs: 250 });

@@ -5,13 +5,14 @@ import type { AttemptObserver } from '../../model/events.js';
 import { type Delivery, Failure } from '../../model/failure.js';
 import type { Fields } from '../../model/fields.js';
 import type { Origin } from '../../model/origin.js';
-import type { Request } from '../../model/request.js';
+import type { LatestAttempt, Request } from '../../model/request.js';
 import type { Control, ResponseHead } from '../../model/response.js';
 import type { Lease } from '../../pool/ports/lease.js';
 import { MAX_TIMER_MS } from '../../runtime/clock.js';
 import { keepShapeOf } from '../../runtime/keep-shape.js';
 import { noteSpentBytes } from '../../runtime/spent-buffers.js';
 import type { Connection, WireListener, WireStream } from '../../transport/wire/connection.js';
+import { Unprocessed } from '../../transport/wire/declined.js';
 import type { Clearance } from '../protection/clearance.js';
 import { Acquisition, type AcquisitionListener } from './acquisition.js';
 import { isConfiguredTimeout, isFailedDial, isLostExchange } from './blame.js';
@@ -27,7 +28,7 @@ import { wireRequest } from './wire-request.js';
 const CROSSING_408_MS = 1000;
 
 /** One try at a request: get a connection, send, and watch the timeouts. It reports facts and decides on no retry. */
-export class Attempt implements AcquisitionListener, WireListener, BodySink, Control {
+export class Attempt implements AcquisitionListener, WireListener, BodySink, Control, LatestAttempt {
   readonly origin: Origin;
   readonly #guarded: GuardedListener;
   readonly #acquisition: Acquisition;
@@ -75,7 +76,9 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
     this.#reach(request.method === 'CONNECT' ? 'not-sent' : 'maybe-sent');
     const stream = connection.open(wire, this.#guarded, lease);
     if (stream instanceof Failure) {
-      this.#fail(stream, 'not-sent', stream.type === 'connection_terminated');
+      const stale = stream.type === 'connection_terminated';
+      // The origin may close a connection while the rate limit holds it, which must not cost the caller an attempt.
+      this.#fail(stale && this.#clearance?.waitedMs ? new Unprocessed(this.origin.text) : stream, 'not-sent', stale);
       return;
     }
     this.#stream = stream;
@@ -221,6 +224,12 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
     const unusable = this.#timer.phase !== 'over' && !this.#stream ? this.#lease : undefined;
     unusable?.discard();
     this.#stop(failure);
+  }
+
+  unreadFailure(): Failure | undefined {
+    return this.#timer.phase === 'over'
+      ? timeoutFailure('unread', false, this.request, this.context.settings)
+      : undefined;
   }
 
   get #clearance(): Clearance | undefined {

@@ -11,6 +11,8 @@ import { type Turn, TurnQueue } from './turn.js';
 const TIMER_SLACK_MS = 4;
 /** One wrong `Retry-After` must not shut an origin off for days. */
 const MAX_PAUSE_MS = 3_600_000;
+/** A turn may come this long before its send, to overlap a dial. A connection that is held for longer may be closed. */
+const MAX_LEAD_MS = 1000;
 const INSTANT_MS = 1e-6;
 
 export interface RateLimiterHost {
@@ -71,7 +73,7 @@ export class RateLimiter {
 
   /** The earliest that a new attempt of this caller can have its turn. */
   turnAt(caller: string, now: number): number {
-    return this.#turns.tokenAt(Math.max(now, this.#pausedUntil), this.#queue.aheadOf(caller));
+    return this.#turns.tokenAt(this.#noTurnBefore(now), this.#queue.aheadOf(caller));
   }
 
   /** The turn's listener may be called before this returns. */
@@ -167,7 +169,7 @@ export class RateLimiter {
       return false;
     }
     const [pacing] = this.#pacing;
-    const turnAt = this.#turns.tokenAt(Math.max(now, this.#pausedUntil));
+    const turnAt = this.#turns.tokenAt(this.#noTurnBefore(now));
     const dueAt = pacing ? this.#sends.tokenAt(now) : turnAt;
     if (pacing && this.#pausedUntil > now) this.#revoke(pacing);
     else if (pacing && dueAt <= now) this.#send(pacing, now);
@@ -179,6 +181,10 @@ export class RateLimiter {
       return expired !== undefined;
     }
     return true;
+  }
+
+  #noTurnBefore(now: number): number {
+    return Math.max(now, this.#pausedUntil, this.#sends.tokenAt(now) - MAX_LEAD_MS);
   }
 
   #grant(turn: Turn, now: number): void {

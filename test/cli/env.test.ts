@@ -72,7 +72,7 @@ describe('the variables', () => {
     });
     expect(set.no_proxy).toBe(set.NO_PROXY);
     expect(set.no_proxy).toMatch(/^\.corp\.test,172\.16\.0\.0\/15,db\.test:5432,localhost,127\.0\.0\.1,/);
-    expect(set.no_proxy).toMatch(/169\.254\.169\.254.*,10\.96\.0\.1,\.svc,\.cluster\.local$/);
+    expect(set.no_proxy).toMatch(/169\.254\.169\.254.*,10\.96\.0\.1,kubernetes\.default,\.svc,\.cluster\.local$/);
     expect(set.JAVA_TOOL_OPTIONS).toMatch(/^-Xmx1g /);
     expect(set.JAVA_TOOL_OPTIONS).toContain('=*.mine.test|*.corp.test|172.16.*|172.17.*|db.test|*.db.test|localhost|');
   });

@@ -59,7 +59,7 @@ export async function javaVariables(
   const leftAlone: Variables = own === before ? {} : { JAVA_TOOL_OPTIONS: own };
   if (!proxy) return leftAlone;
 
-  // The launcher reads JDK_JAVA_OPTIONS later, so a store named there would outrank ours.
+  // Java reads these two later, so a store named in either would outrank ours.
   const outranking = ['JDK_JAVA_OPTIONS', '_JAVA_OPTIONS'].find((name) =>
     propertyIn(sources.env[name] ?? '', 'javax.net.ssl.trustStore'),
   );

@@ -7,7 +7,14 @@ import type { Variables } from './formats.js';
 const USER = 'warmline';
 const THIS_MACHINE = ['localhost', '127.0.0.1', '::1'];
 /** The clouds' credential endpoints, which tell callers apart by address, and which the address guard refuses. */
-const CREDENTIAL_ENDPOINTS = ['169.254.169.254', '169.254.170.2', '169.254.170.23', 'metadata.google.internal'];
+const CREDENTIAL_ENDPOINTS = [
+  '169.254.169.254',
+  '169.254.170.2',
+  '169.254.170.23',
+  'fd00:ec2::254',
+  'fd00:ec2::23',
+  'metadata.google.internal',
+];
 
 /** What programs must reach directly: the user's own list first, and then ours. */
 export function directHosts(env: NodeJS.ProcessEnv, daemon: FoundDaemon): string[] {
@@ -17,7 +24,9 @@ export function directHosts(env: NodeJS.ProcessEnv, daemon: FoundDaemon): string
     // Most clients know the star only where it stands alone.
     return ['*'];
   }
-  const cluster = env.KUBERNETES_SERVICE_HOST ? [env.KUBERNETES_SERVICE_HOST, '.svc', '.cluster.local'] : [];
+  const cluster = env.KUBERNETES_SERVICE_HOST
+    ? [env.KUBERNETES_SERVICE_HOST, 'kubernetes.default', '.svc', '.cluster.local']
+    : [];
   return [...new Set([...own, ...THIS_MACHINE, ...daemon.hosts, ...CREDENTIAL_ENDPOINTS, ...cluster])];
 }
 

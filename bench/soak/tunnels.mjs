@@ -13,7 +13,11 @@ async function openTunnel(port, secureContext, { protocol, host, hostname }, alp
     socket.destroy();
     throw new Error(`CONNECT got ${statusCode}`);
   }
-  return protocol === 'https:' ? tls.connect({ socket, host: hostname, secureContext, ALPNProtocols: [alpn] }) : socket;
+  if (protocol === 'http:') return socket;
+  const secured = tls.connect({ socket, host: hostname, secureContext, ALPNProtocols: [alpn] });
+  // Node 24 fails a request whose socket has bytes waiting, and takes the server's handshake for such bytes.
+  await once(secured, 'secureConnect');
+  return secured;
 }
 
 /** Connections to each origin as a program behind `HTTPS_PROXY` keeps them: an HTTP/1.1 agent and an HTTP/2 session. */

@@ -8,7 +8,7 @@ import type { Validity } from './validity.js';
 /** Some machines' OpenSSL settings prefer P-384, with which a handshake costs three times as much. */
 const CURVES = 'X25519:P-256:P-384:P-521';
 
-export const isSelfSigned = (certificate: X509Certificate): boolean =>
+const isSelfSigned = (certificate: X509Certificate): boolean =>
   certificate.subject === certificate.issuer && certificate.verify(certificate.publicKey);
 
 /** One CA, or one intermediate and its chain: what it may sign, until when, and the signing itself. */
@@ -25,7 +25,7 @@ export class Signer {
 
   constructor(pair: KeyPair) {
     const chain = certificatesIn(pair.cert);
-    this.#pair = { cert: chain.join(''), key: pair.key };
+    this.#pair = pair;
     this.notAfter = Math.min(...chain.map(({ validTo }) => Date.parse(validTo)));
     this.trustedPem = String(chain.at(-1));
     this.#intermediates = chain.filter((certificate) => !isSelfSigned(certificate)).join('');

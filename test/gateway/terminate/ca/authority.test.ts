@@ -5,6 +5,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { inspect } from 'node:util';
 import { describe, expect, test } from 'vitest';
+import { configFrom } from '../../../../src/config/load.js';
 import { CertificateAuthority } from '../../../../src/gateway/terminate/ca/authority.js';
 import { Signer } from '../../../../src/gateway/terminate/ca/signer.js';
 import { validFor } from '../../../../src/gateway/terminate/ca/validity.js';
@@ -225,11 +226,21 @@ describe('name constraints', () => {
   });
 });
 
-test('the key shows nowhere, even where it shares a file with the certificate or cannot sign', async () => {
+const expectHidden = (key, ...shown) =>
+  expect(inspect(shown, { depth: null, showHidden: true, maxStringLength: null })).not.toContain(key.split('\n')[1]);
+
+test('a key that shares a file with the certificate shows nowhere', async () => {
+  const { cert, key } = makeAuthority();
+  const both = tempFile(key + cert);
+  const { authority } = start(configFrom({ ca: { certFile: both, keyFile: both } }).ca);
+  expectHidden(key, authority, await authority.contextFor('a.test'), await authority.trustedPem());
+});
+
+test('a key that cannot sign is named by its kind only', async () => {
   const ca = makeAuthority({ newKey: ['ec', '-pkeyopt', 'ec_paramgen_curve:secp256k1'] });
-  const { authority } = start({ cert: ca.key + ca.cert, key: ca.key + ca.cert });
-  const error = await authority.contextFor('a.test').catch((thrown) => thrown);
+  const error = await start(ca)
+    .authority.contextFor('a.test')
+    .catch((thrown) => thrown);
   expect(error.message).toMatch(/must be RSA, Ed25519, or EC/);
-  const shown = inspect([authority, error], { depth: null, showHidden: true }) + (await authority.trustedPem());
-  expect(shown).not.toContain(ca.key.split('\n')[1]);
+  expectHidden(ca.key, error);
 });

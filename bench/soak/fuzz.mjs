@@ -29,6 +29,8 @@ const WORDS = [
   'Transfer-Encoding:',
   'chunked',
   'identity',
+  'Content-Length: +1, 1\r\n',
+  'Transfer-Encoding: identity, chunked\r\n',
   'a b: c\r\n',
   '+',
   '.0',
@@ -88,12 +90,14 @@ function requireClean({ reason, fields, body }) {
   if (!isValid || !isFramedOnce) throw new Error('an unclean head');
 }
 
+/** Processor time, which other programs on the machine do not add to. */
 function fastestMs([start, unit], size, pieceBytes) {
   const bytes = Buffer.from(`${start}${unit.repeat(size / unit.length)}\r\n\r\n`, 'latin1');
   const once = () => {
-    const startedAt = performance.now();
+    const before = process.cpuUsage();
     feed(new ResponseParser('GET', UNLIMITED, QUIET, Infinity, FAST_CLOCK), bytes, pieceBytes);
-    return performance.now() - startedAt;
+    const { user, system } = process.cpuUsage(before);
+    return (user + system) / 1000;
   };
   return Math.min(once(), once(), once());
 }

@@ -4,8 +4,6 @@ import { Malformed } from './malformed.js';
 import type { Repairs } from './repairs.js';
 import { mayStartStatusLine, readStatusLine, STATUS_LINE_START_BYTES, type StatusLine } from './status-line.js';
 
-export type { Malformed };
-
 export interface HeadLimits {
   readonly maxHeaderBytes: number;
   readonly maxHeaderCount: number;

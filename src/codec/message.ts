@@ -1,8 +1,6 @@
 import type { Fields } from '../model/fields.js';
 import type { Protocol } from '../model/response.js';
 
-export const MAX_INTERIM_RESPONSES = 32;
-
 export interface WireRequest {
   /** `CONNECT` asks for the connection itself. */
   readonly method: string;

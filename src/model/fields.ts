@@ -5,14 +5,18 @@ export const NO_FIELDS: Fields = Object.freeze([]);
 
 const TOKEN = /^[!#$%&'*+\-.^_`|~0-9A-Za-z]+$/;
 const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/;
-const EACH_NOT_FIELD_TEXT = new RegExp(NOT_FIELD_TEXT, 'g');
 
 export const isToken = (text: string): boolean => TOKEN.test(text);
 
 export const isFieldValue = (text: string): boolean => !NOT_FIELD_TEXT.test(text);
 
 /** Makes a value valid as RFC 9110, 5.5 allows: each control byte becomes a space, and blanks at its ends go. */
-export const mendFieldValue = (text: string): string => trimBlanks(text.replace(EACH_NOT_FIELD_TEXT, ' '));
+export function mendFieldValue(text: string): string {
+  const bytes = Buffer.from(text, 'latin1').map((byte) =>
+    (byte < 0x20 && byte !== 0x09) || byte === 0x7f ? 0x20 : byte,
+  );
+  return trimBlanks(Buffer.from(bytes).toString('latin1'));
+}
 
 /** The UTF-8 bytes of `text`, in the form that field values take. */
 export const toFieldBytes = (text: string): string => Buffer.from(text, 'utf8').toString('latin1');

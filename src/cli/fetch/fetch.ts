@@ -1,11 +1,12 @@
 import { once } from 'node:events';
-import { createWriteStream, readFileSync } from 'node:fs';
+import { createWriteStream } from 'node:fs';
 import { Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { Metadata, type ServiceError, status } from '@grpc/grpc-js';
 import { type FetchResponse, GatewayService, type StreamResponse } from '../../gen/warmline/v1/gateway_pb.js';
 import { codeOf, messageOf } from '../../model/failure.js';
 import { noDaemonMessage } from '../client/no-daemon.js';
+import { readTokenFile } from '../client/token-file.js';
 import { connectTo, definitionOf } from './client.js';
 import { Progress } from './progress.js';
 import { type FetchFlags, type FetchPlan, planOf } from './request.js';
@@ -90,9 +91,7 @@ export async function fetchCommand(url: string, flags: FetchFlags): Promise<numb
   let plan: FetchPlan;
   try {
     plan = planOf(url, flags);
-    const token = flags.tokenFile && readFileSync(flags.tokenFile, 'utf8').trim();
-    if (token && !/^[\x21-\x7e]+$/.test(token)) throw new Error(`${flags.tokenFile} does not hold a token.`);
-    if (token) metadata.set('authorization', `Bearer ${token}`);
+    if (flags.tokenFile) metadata.set('authorization', `Bearer ${readTokenFile(flags.tokenFile)}`);
   } catch (error) {
     return complain(messageOf(error), 2);
   }

@@ -20,12 +20,17 @@ export interface RequestBody {
 /** A body goes out in pieces no larger than this, so that a slow origin's progress can be seen. */
 export const MAX_PIECE_BYTES = 64 * 1024;
 
+/** After this many pieces a body that is in memory lets the event loop turn, even if the socket would take more. */
+export const PIECES_PER_TURN = 4;
+
 /** A body that is already in memory. */
 export class WholeBody implements RequestBody {
   readonly length: number;
   #bytes: Buffer | undefined;
   #sink: BodySink | undefined;
   #delivered = 0;
+  #piecesInTurn = 0;
+  #isWanted = false;
   #onReleased: (() => void) | undefined;
 
   constructor(bytes: Buffer) {
@@ -50,11 +55,13 @@ export class WholeBody implements RequestBody {
   }
 
   resume(): void {
-    for (let wanted = true; this.#sink && this.#bytes && this.#delivered < this.length; ) {
-      if (!wanted) return;
+    this.#isWanted = true;
+    while (this.#sink && this.#bytes && this.#delivered < this.length) {
+      if (!this.#isWanted || this.#piecesInTurn === PIECES_PER_TURN) return;
+      if (++this.#piecesInTurn === PIECES_PER_TURN) setImmediate(() => this.#startTurn());
       const piece = this.#bytes.subarray(this.#delivered, this.#delivered + MAX_PIECE_BYTES);
       this.#delivered += piece.length;
-      wanted = this.#sink.onBodyData(piece);
+      this.#isWanted = this.#sink.onBodyData(piece);
     }
     const sink = this.#sink;
     this.detach();
@@ -67,5 +74,10 @@ export class WholeBody implements RequestBody {
     if (!onReleased) return;
     this.#bytes = undefined;
     onReleased();
+  }
+
+  #startTurn(): void {
+    this.#piecesInTurn = 0;
+    if (this.#isWanted) this.resume();
   }
 }

@@ -1,4 +1,4 @@
-import { type BodySink, MAX_PIECE_BYTES, type RequestBody } from './body.js';
+import { type BodySink, MAX_PIECE_BYTES, PIECES_PER_TURN, type RequestBody } from './body.js';
 import type { BufferBudget } from './buffer-budget.js';
 import type { Fields } from './fields.js';
 
@@ -27,6 +27,8 @@ export class StreamedBody implements RequestBody {
   #trailers: Fields | undefined;
   #sink: BodySink | undefined;
   #held = false;
+  /** Counts only pieces that had more waiting behind them, since a source takes turns by itself. */
+  #piecesInTurn = 0;
   #wasAttached = false;
   replayable = true;
 
@@ -83,7 +85,7 @@ export class StreamedBody implements RequestBody {
   resume(): void {
     this.#held = false;
     this.#deliver();
-    if (this.#sink && !this.#held) this.source.resume();
+    if (this.#sink && !this.#isBlocked) this.source.resume();
   }
 
   detach(): void {
@@ -91,8 +93,19 @@ export class StreamedBody implements RequestBody {
     if (!this.#trailers) this.source.pause();
   }
 
+  get #isBlocked(): boolean {
+    return this.#held || this.#piecesInTurn === PIECES_PER_TURN;
+  }
+
+  #startTurn(): void {
+    this.#piecesInTurn = 0;
+    if (!this.#held) this.resume();
+  }
+
   #deliver(): void {
-    while (this.#sink && !this.#held && this.#delivered < this.#pieces.length) {
+    while (this.#sink && !this.#isBlocked && this.#delivered < this.#pieces.length) {
+      if (this.#delivered + 1 < this.#pieces.length && ++this.#piecesInTurn === PIECES_PER_TURN)
+        setImmediate(() => this.#startTurn());
       this.#held = !this.#sink.onBodyData(this.#pieces[this.#delivered++] as Buffer);
     }
     if (!this.#keeping) this.#dropDelivered();
@@ -100,7 +113,7 @@ export class StreamedBody implements RequestBody {
     if (sink && this.#trailers && this.#delivered === this.#pieces.length) {
       this.#sink = undefined;
       sink.onBodyEnd(this.#trailers);
-    } else if (!this.#trailers && (this.#held || (!sink && !this.takesMoreUnasked))) {
+    } else if (!this.#trailers && (this.#isBlocked || (!sink && !this.takesMoreUnasked))) {
       this.source.pause();
     }
   }

@@ -25,7 +25,7 @@ export class BufferBudget {
   readonly #held = new Holdings();
   readonly #lent = new Holdings();
   readonly #overdrawn = new Holdings();
-  /** What the accounts that do not wait are holding, and those that do. */
+  /** What the accounts that do not wait are holding, and those that wait for new work. */
   readonly #active = new Holdings();
   readonly #parked = new Holdings();
   /** A map keeps its order, so the first caller is the next in turn. */
@@ -75,7 +75,7 @@ export class BufferBudget {
   adjust(account: BufferAccount, bytes: number): void {
     if (bytes === 0) return;
     account.held += bytes;
-    (account.waitingFor ? this.#parked : this.#active).add(account.caller, bytes);
+    this.#holdingsOf(account)?.add(account.caller, bytes);
     if (account.borrowed > account.held) this.#lend(account, account.held - account.borrowed);
     this.charge(account.caller, bytes);
   }
@@ -91,8 +91,8 @@ export class BufferBudget {
     if (kind === 'new' && isQueueFull) return 'full';
     this.#lend(account, -account.borrowed);
     this.#active.add(caller, -account.held);
-    this.#parked.add(caller, account.held);
     account.waitingFor = { bytes, kind, onGranted };
+    this.#holdingsOf(account)?.add(caller, account.held);
     const queue = this.#queues[kind];
     queue.set(caller, (queue.get(caller) ?? new Set()).add(account));
     this.#serveSoon();
@@ -132,8 +132,8 @@ export class BufferBudget {
     const backlog = queue.get(account.caller);
     backlog?.delete(account);
     if (backlog?.size === 0) queue.delete(account.caller);
+    this.#holdingsOf(account)?.add(account.caller, -account.held);
     account.waitingFor = undefined;
-    this.#parked.add(account.caller, -account.held);
     this.#active.add(account.caller, account.held);
     this.#serveSoon();
   }
@@ -144,6 +144,11 @@ export class BufferBudget {
 
   get #little(): number {
     return this.limit * Math.max(this.reserve / MIN_BORROWERS, MIN_LITTLE_SHARE);
+  }
+
+  #holdingsOf({ waitingFor }: BufferAccount): Holdings | undefined {
+    if (!waitingFor) return this.#active;
+    return waitingFor.kind === 'new' ? this.#parked : undefined;
   }
 
   #grant(account: BufferAccount, bytes: number, kind: ClaimKind, isInTurn: boolean): boolean {

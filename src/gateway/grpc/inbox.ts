@@ -73,7 +73,8 @@ export class Inbox {
   /** The reader leaves what there is for later. */
   hold(): void {
     if (this.#state !== 'flowing' || this.length === 0) return;
-    const isOverflow = this.buffers.budget.isSpentFor(this.buffers.caller);
+    // The budget bounds the calls that wait for it by itself.
+    const isOverflow = !this.buffers.waitingFor && this.buffers.budget.isSpentFor(this.buffers.caller);
     this.#state = 'paused';
     this.buffers.adjust(PAUSED_STREAM_BYTES);
     this.#source.pause();
@@ -111,8 +112,10 @@ export class Inbox {
   }
 
   #onData(chunk: Buffer): void {
-    noteSpentBytes(chunk.length);
-    if (this.#state === 'closed') return;
+    if (this.#state === 'closed') {
+      noteSpentBytes(chunk.length);
+      return;
+    }
     this.#chunks.push(chunk);
     this.length += chunk.length;
     this.#source.noteRead(chunk.length);

@@ -47,7 +47,7 @@ test('proxy: env follows NO_PROXY', async () => {
 });
 
 test("the daemon's own listeners are refused", async () => {
-  const { send, ports } = await startDaemon();
+  const { send, ports } = await startDaemon({ listen: { terminate: '127.0.0.1:0' } });
   for (const port of Object.values(ports)) {
     expect((await send(`http://127.0.0.1:${port}/`)).json()).toMatchObject({
       status: 403,

@@ -9,13 +9,15 @@ import { DialError } from '../socket/dial-error.js';
 import { readAnswer } from './read-answer.js';
 
 const LIMITS = { maxHeaderBytes: 64 * 1024, maxHeaderCount: 1000 };
+/** The whole answer is kept until it ends, so here the number of 1xx responses is bounded, and not only their rate. */
+const MAX_INTERIMS = 32;
 
 export function proxyAuthorization({ credentials }: ProxyServer): string | undefined {
   return credentials && `Basic ${Buffer.from(`${credentials.username}:${credentials.password}`).toString('base64')}`;
 }
 
 /** The parser's advice is about origins' settings, which do not apply here. */
-function brokenAnswer({ type }: Malformed, label: string): DialError {
+function brokenAnswer({ type }: Pick<Malformed, 'type'>, label: string): DialError {
   const fault = type === 'http_response_header_section_size' ? 'an oversized head' : 'something other than valid HTTP';
   return new DialError(type, `${label} answered CONNECT with ${fault}; check the proxy setting`, true);
 }
@@ -42,7 +44,11 @@ export async function httpTunnel(
   const refuse = ({ status }: { status: number }): never => {
     throw refusal(status, label, authority);
   };
-  const parser = new ResponseParser('CONNECT', LIMITS, { onHead: refuse, onInterim() {}, onData() {} });
+  let interims = 0;
+  const onInterim = (): void => {
+    if (++interims > MAX_INTERIMS) throw brokenAnswer({ type: 'http_protocol_error' }, label);
+  };
+  const parser = new ResponseParser('CONNECT', LIMITS, { onHead: refuse, onInterim, onData() {} });
   await readAnswer(socket, label, attempt, (received, latest) => {
     const result = parser.feed(latest);
     if (result?.kind === 'malformed') throw brokenAnswer(result, label);

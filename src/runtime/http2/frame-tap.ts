@@ -51,6 +51,7 @@ export class FrameTap<Stream extends TappedStream = TappedStream> extends Duplex
     catchWriteErrors(socket, () => {});
     socket
       .on('data', this.#onData)
+      .on('drain', this.#finishWrite)
       .on('end', () => this.#onLost(undefined))
       .on('error', (error) => this.#onLost(error))
       .on('close', () => this.#onLost(undefined));
@@ -73,11 +74,13 @@ export class FrameTap<Stream extends TappedStream = TappedStream> extends Duplex
     }
     const opened: TappedStream[] = [];
     const frames = this.#edit(Buffer.concat(chunks.map(({ chunk }) => chunk)), opened);
-    this.#onWritten = done;
     socket.cork();
-    socket.write(frames, this.#finishWrite);
+    socket.write(frames);
     for (const stream of opened) stream.onHeadersWritten();
     socket.uncork();
+    // The session neither reads nor writes meanwhile, so it is made to wait only for a socket that is full.
+    if (socket.writableNeedDrain) this.#onWritten = done;
+    else done();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {

@@ -1,3 +1,5 @@
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import type { Config } from '../config/config.js';
 import type { Observer } from '../model/events.js';
 import { messageOf } from '../model/failure.js';
@@ -31,7 +33,8 @@ export interface Telemetry {
   readonly observer: Observer;
   /** Another observer, which runs the same code as `observer`, but whose metrics, spans and logs go nowhere. */
   silentObserver(): Observer;
-  /** The body of `/metrics`. */
+  /** The body of `/metrics`, which is written only as fast as it is read. */
+  metricsBody(): Readable;
   metricsText(): Promise<string>;
   reconfigure(config: Config): void;
   /** Flushes, but gives up on a collector that does not answer. */
@@ -74,7 +77,8 @@ export async function startTelemetry({ config, log, clock, version, pools }: Tel
   return {
     observer: new TelemetryObserver(sinks),
     silentObserver: () => new TelemetryObserver(silentSinks(sinks, methods, tracer)),
-    metricsText: () => prometheusText(collect()),
+    metricsBody: () => Readable.from(prometheusText(collect()), { objectMode: false }),
+    metricsText: () => text(prometheusText(collect())),
     reconfigure,
     async shutdown() {
       await thread?.shutdown();

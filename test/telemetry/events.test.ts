@@ -117,10 +117,10 @@ test('a silent observer leaves no mark', async () => {
 });
 
 test('a large /metrics gives way to other work, and still names each metric once', async () => {
-  const { telemetry, call } = await startObserved();
+  const { metricsText, call } = await startObserved();
   for (let i = 0; i < 200; i++) call(`https://host-${i}.test/`);
   const done = vi.fn();
-  void telemetry.metricsText().then(done);
+  void metricsText().then(done);
   let turns = 0;
   for (; done.mock.calls.length === 0; turns++) await new Promise(setImmediate);
   const [text] = done.mock.lastCall;

@@ -13,7 +13,7 @@ function callMany(call, count) {
 }
 
 test('counts attempts by outcome, with no path in a label', async () => {
-  const { call, lines, telemetry } = await startObserved();
+  const { call, lines, metricsText } = await startObserved();
   call('https://api.test/orders/1');
   call('https://api.test/orders/2');
   call('https://api.test/orders/3', { method: 'PURGE', status: 404 });
@@ -25,7 +25,7 @@ test('counts attempts by outcome, with no path in a label', async () => {
   ]);
   const serverErrors = (await lines('http_server_request_duration_seconds_count')).filter((line) => /error/.test(line));
   expect(serverErrors).toEqual([expect.stringContaining('status_code="502",error_type="connection_refused"} 1')]);
-  expect(await telemetry.metricsText()).not.toContain('orders');
+  expect(await metricsText()).not.toContain('orders');
 });
 
 test('tells waits of less than a millisecond apart', async () => {

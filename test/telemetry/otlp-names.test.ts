@@ -1,3 +1,4 @@
+import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { METRICS } from '../../src/telemetry/metrics/definitions.js';
 import { prometheusText } from '../../src/telemetry/metrics/prometheus.js';
@@ -20,11 +21,11 @@ function translated({ name, unit = '', kind }) {
   return words.join('_');
 }
 
-const familiesIn = (text) => [...text.matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name).sort();
+const familiesIn = (body) => [...body.matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name).sort();
 
 test('every metric has the same name through OTLP as at /metrics', async () => {
   const all = Object.values(METRICS);
-  expect(familiesIn(await prometheusText(all.map((metric) => new Series(metric, {}))))).toEqual(
+  expect(familiesIn(await text(prometheusText(all.map((metric) => new Series(metric, {})))))).toEqual(
     all.map(translated).sort(),
   );
 });

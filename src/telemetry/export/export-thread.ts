@@ -4,10 +4,10 @@ import type { Log } from '../../model/log.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { RepeatLog } from '../logs/repeats.js';
 import type { Series } from '../metrics/series.js';
-import { mapSlices } from '../metrics/slices.js';
+import { slicesOf } from '../metrics/slices.js';
 import type { FinishedSpan } from '../tracing/span.js';
 import type { Exporters } from './environment.js';
-import type { ExportThreadData, FromExportThread, SeriesReading, ToExportThread } from './messages.js';
+import type { ExportThreadData, FromExportThread, MetricSlice, SeriesReading, ToExportThread } from './messages.js';
 import { SpanBatcher } from './span-batcher.js';
 
 /** The way up and down again leads to the compiled script from `src` as well as from `dist`. */
@@ -91,10 +91,10 @@ export class ExportThread {
   }
 
   async #sendMetrics(): Promise<void> {
-    const slices = await mapSlices(this.#parts.collect(), (definition, series) => ({
-      definition,
-      json: JSON.stringify(series.map(readingOf)),
-    }));
+    const slices: MetricSlice[] = [];
+    for await (const { definition, slice } of slicesOf(this.#parts.collect())) {
+      slices.push({ definition, json: JSON.stringify(slice.map(readingOf)) });
+    }
     this.#send({ kind: 'metrics', slices });
   }
 

@@ -1,6 +1,6 @@
 import type { Definition } from './definitions.js';
 import type { Labels, Series } from './series.js';
-import { mapSlices } from './slices.js';
+import { slicesOf } from './slices.js';
 
 const UNIT_SUFFIX: Record<string, string> = { s: '_seconds', By: '_bytes' };
 const TYPE_OF = { counter: 'counter', upDownCounter: 'gauge', gauge: 'gauge', histogram: 'histogram' };
@@ -31,13 +31,12 @@ function samples(name: string, { definition, labels, value, buckets }: Series): 
   return `${lines.join('')}${name}_sum${braced} ${value}\n${name}_count${braced} ${count}`;
 }
 
-/** Prometheus's text format, version 0.0.4. */
-export async function prometheusText(all: readonly Series[]): Promise<string> {
-  const slices = await mapSlices(all, (definition, slice, isFirst) => {
+/** Prometheus's text format, version 0.0.4, in pieces. */
+export async function* prometheusText(all: readonly Series[]): AsyncGenerator<string> {
+  for await (const { definition, slice, isFirst } of slicesOf(all)) {
     const name = prometheusName(definition);
     const lines = isFirst ? [`# HELP ${name} ${definition.help}`, `# TYPE ${name} ${TYPE_OF[definition.kind]}`] : [];
     for (const series of slice) lines.push(samples(name, series));
-    return lines.join('\n');
-  });
-  return [...slices, ''].join('\n');
+    yield `${lines.join('\n')}\n`;
+  }
 }

@@ -3,7 +3,7 @@ import type { Definition } from './definitions.js';
 import type { Series } from './series.js';
 
 /** So many histograms take well under a millisecond to write out. */
-const SERIES_PER_TURN = 64;
+const SERIES_PER_TURN = 32;
 
 function byDefinition(all: readonly Series[]): Map<Definition, Series[]> {
   const groups = new Map<Definition, Series[]>();
@@ -15,12 +15,10 @@ function byDefinition(all: readonly Series[]): Map<Definition, Series[]> {
   return groups;
 }
 
-/** Renders the series a few at a time, metric by metric, and lets requests be served in between. */
-export async function mapSlices<T>(
+/** Gives the series a few at a time, metric by metric, and lets requests be served in between. */
+export async function* slicesOf(
   all: readonly Series[],
-  render: (definition: Definition, slice: Series[], isFirst: boolean) => T,
-): Promise<T[]> {
-  const rendered: T[] = [];
+): AsyncGenerator<{ definition: Definition; slice: Series[]; isFirst: boolean }> {
   let inThisTurn = 0;
   for (const [definition, group] of byDefinition(all)) {
     for (let from = 0; from < group.length; from += SERIES_PER_TURN) {
@@ -30,8 +28,7 @@ export async function mapSlices<T>(
         await nextTurn();
         inThisTurn = slice.length;
       }
-      rendered.push(render(definition, slice, from === 0));
+      yield { definition, slice, isFirst: from === 0 };
     }
   }
-  return rendered;
 }

@@ -1,3 +1,4 @@
+import { text } from 'node:stream/consumers';
 import { onTestFinished, vi } from 'vitest';
 import { loadConfig } from '../../../src/config/load.js';
 import { CallerConnection } from '../../../src/model/caller.js';
@@ -109,6 +110,7 @@ export async function startObserved(settings = {}, env = {}) {
     observer.ended({ status: failure?.status ?? status, failure, request, head, responseBytes: 2 });
     return sent;
   };
-  const lines = async (start) => (await telemetry.metricsText()).split('\n').filter((line) => line.startsWith(start));
-  return { telemetry, logs, pools, callers, clock, call, lines };
+  const metricsText = () => text(telemetry.metricsBody());
+  const lines = async (start) => (await metricsText()).split('\n').filter((line) => line.startsWith(start));
+  return { telemetry, logs, pools, callers, clock, call, metricsText, lines };
 }

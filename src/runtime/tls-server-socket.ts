@@ -9,7 +9,7 @@ import { type SecureContext, TLSSocket } from 'node:tls';
 export function acceptTls(
   socket: Socket,
   secureContext: SecureContext,
-  ALPNProtocols: Buffer,
+  ALPNProtocols: Uint8Array,
   onSecure: () => void,
 ): TLSSocket {
   const secured = new TLSSocket(socket, { isServer: true, secureContext, ALPNProtocols });

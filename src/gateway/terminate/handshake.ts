@@ -3,11 +3,12 @@ import type { CallerConnection } from '../../model/caller.js';
 import type { HandshakeResult, Observer } from '../../model/events.js';
 import { codeOf } from '../../model/failure.js';
 import { acceptTls } from '../../runtime/tls-server-socket.js';
+import { unpooledAlpn } from '../../runtime/unpooled.js';
 import type { ServedTunnel } from '../http/served-tunnel.js';
 import type { HandshakeQueue, QueuedHandshake } from './handshake-queue.js';
 
-/** In the order of preference, as ALPN writes them. */
-const PROTOCOLS = Buffer.from('\x02h2\x08http/1.1', 'latin1');
+/** In the order of preference. */
+const PROTOCOLS = unpooledAlpn(['h2', 'http/1.1']);
 const CERTIFICATE_ALERT = /ALERT_(UNKNOWN_CA|(BAD|UNSUPPORTED)_CERTIFICATE|CERTIFICATE_|DECRYPT_ERROR|ACCESS_DENIED)/;
 const BARE_CLOSES = new Set([undefined, 'ECONNRESET', 'EPIPE', 'ERR_SSL_UNEXPECTED_EOF_WHILE_READING']);
 /** A caller that judges the certificate after the handshake does so within this time. */

@@ -33,7 +33,8 @@ export interface Http2Connection {
  *
  * 1. A response with no body is one HEADERS frame that ends the stream. gRPC clients insist on that for a status
  *    that comes in the head, so such a head waits for the response's end.
- * 2. A small body waits a tick with its head. If it is whole by then, its one DATA frame ends the stream.
+ * 2. A head and a small body wait for the end of the loop's turn. If the response is whole by then, it leaves in one
+ *    piece, which curl needs in order to accept an early refusal of its upload.
  * 3. A cut response ends with RST_STREAM and never with END_STREAM, and leaves the other streams alone.
  */
 export class Http2Downstream implements Downstream {
@@ -48,6 +49,7 @@ export class Http2Downstream implements Downstream {
   #body: Http2Body | undefined;
   #unsentHead: { status: number; fields: Fields; firstChunk: Buffer | undefined } | undefined;
   #trailers = NO_FIELDS;
+  #sending: NodeJS.Immediate | undefined;
   #interims = 0;
 
   constructor(
@@ -110,14 +112,14 @@ export class Http2Downstream implements Downstream {
   }
 
   flushHead(): void {
-    if (firstValue(this.#unsentHead?.fields ?? NO_FIELDS, 'grpc-status') === undefined) this.#sendHead(true);
+    if (firstValue(this.#unsentHead?.fields ?? NO_FIELDS, 'grpc-status') === undefined) this.#sendSoon();
   }
 
   write(chunk: Buffer): boolean {
     const head = this.#unsentHead;
     if (head && !head.firstChunk && chunk.length < SMALL_BODY_BYTES) {
       head.firstChunk = chunk;
-      process.nextTick(Http2Downstream.#sendHeld, this);
+      this.#sendSoon();
       return true;
     }
     this.#sendHead(true);
@@ -174,6 +176,10 @@ export class Http2Downstream implements Downstream {
     if (!head.firstChunk || !stream.writable) return;
     if (mayHaveTrailers) stream.write(head.firstChunk);
     else stream.end(head.firstChunk);
+  }
+
+  #sendSoon(): void {
+    this.#sending ??= setImmediate(Http2Downstream.#sendHeld, this);
   }
 
   static #sendHeld(downstream: Http2Downstream): void {

@@ -2,12 +2,12 @@ import type { Socket } from 'node:net';
 import type { Limits } from '../config/config.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { lingeringClose } from '../gateway/http/closing.js';
+import { OpenCallers } from '../gateway/open-callers.js';
 import { closingProblem } from '../gateway/problem.js';
 import { CallerConnection } from '../model/caller.js';
 import { Failure } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import { isLoopback } from '../model/loopback.js';
-import { OpenCallers } from './open-callers.js';
 
 const MAX_LINGERING_REFUSALS = 16;
 const REFUSAL_LINGER_MS = 250;

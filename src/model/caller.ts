@@ -8,7 +8,7 @@ export class CallerConnection {
   static #count = 0;
   readonly id = ++CallerConnection.#count;
   readonly caller: Caller;
-  watcher: ConnectionWatcher | undefined;
+  readonly #watchers: ConnectionWatcher[] = [];
   #callerName: string;
   #requests = 0;
   #closeListeners: (() => void)[] | undefined = [];
@@ -30,7 +30,7 @@ export class CallerConnection {
   set callerName(name: string) {
     if (name === this.#callerName) return;
     this.#callerName = name;
-    this.watcher?.onChange(this);
+    this.#notify();
   }
 
   /** An idle connection may be closed to make room for another caller's. */
@@ -40,16 +40,20 @@ export class CallerConnection {
 
   /** A gateway calls this for each request, and `endRequest` exactly once when that request is over. */
   beginRequest(): void {
-    if (this.#requests++ === 0) this.watcher?.onChange(this);
+    if (this.#requests++ === 0) this.#notify();
   }
 
   /** A tunnel's requests cannot be seen, so it counts as idle since its last byte. */
   noteActivity(): void {
-    this.watcher?.onChange(this);
+    this.#notify();
   }
 
   endRequest(): void {
-    if (--this.#requests === 0) this.watcher?.onChange(this);
+    if (--this.#requests === 0) this.#notify();
+  }
+
+  watch(watcher: ConnectionWatcher): void {
+    this.#watchers.push(watcher);
   }
 
   onClose(listener: () => void): void {
@@ -61,6 +65,10 @@ export class CallerConnection {
     const listeners = this.#closeListeners ?? [];
     this.#closeListeners = undefined;
     for (const listener of listeners) listener();
+  }
+
+  #notify(): void {
+    for (const watcher of this.#watchers) watcher.onChange(this);
   }
 }
 

@@ -1,7 +1,9 @@
 import net from 'node:net';
 import { describe, expect, test } from 'vitest';
 import { Stall, StalledBytes } from '../../src/gateway/http/stalled-bytes.js';
+import { OpenTunnels } from '../../src/gateway/terminate/open-tunnels.js';
 import { BufferBudget } from '../../src/model/buffer-budget.js';
+import { CallerConnection } from '../../src/model/caller.js';
 import { rawConnection } from '../support/client.js';
 import { startDaemon, startDaemonFor } from '../support/daemon.js';
 import { tempFile } from '../support/files.js';
@@ -76,6 +78,22 @@ describe("at the limit on callers' connections", () => {
     expect((await daemon.over['HTTP/1.1']('/', { token: POLITE })).body).toBe('ok');
     await until(() => wasTold);
   });
+});
+
+test('terminated tunnels beyond what the buffer budget allows close the longest idle, and never a busy one', () => {
+  const tunnels = new OpenTunnels(1);
+  const closed = [];
+  const open = (name, isBusy) => {
+    const connection = new CallerConnection('127.0.0.1');
+    tunnels.add({ connection, parts: { limits: () => ({ bufferBudget: 3 * 65_536 }) }, cut: () => closed.push(name) });
+    if (isBusy) connection.beginRequest();
+    return connection;
+  };
+  const [first] = [open('a', true), open('b'), open('c'), open('d', true), open('e', true), open('f', true)];
+  expect(closed).toEqual(['b', 'c']);
+  first.endRequest();
+  open('g');
+  expect(closed).toEqual(['b', 'c', 'a']);
 });
 
 describe('bytes that are not being read', () => {

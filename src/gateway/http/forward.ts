@@ -143,7 +143,9 @@ export class Forward implements Handler {
     const { downstream, parts } = this;
     const { connection } = downstream;
     if (head.body !== 'none')
-      this.#upload = new Upload(downstream.openBody(), head, parts, connection, (fault) => this.fail(fault));
+      this.#upload = new Upload(downstream.openBody(), head, parts, connection, this.#state, (fault) =>
+        this.fail(fault),
+      );
     this.#response.wantsTiming = head.options.timing === true;
     this.#response.request = {
       method: downstream.received.method ?? '',

@@ -17,7 +17,8 @@ const exhausted = (caller: string): Failure =>
  * The bytes that wait in the gateway because a caller or an origin is not reading.
  *
  * 1. They are in memory already, so they always count against the budget, under their caller's name.
- * 2. A caller that holds more than a little of them, and has no room left in the budget, has its new requests refused.
+ * 2. A caller that holds more than a little of them, and has no room left in the budget, has those of its requests
+ *    refused that have not been sent.
  * 3. Requests that were let in together may stall together. Once they overdraw the budget by half, each further one
  *    of such a caller fails as it stalls.
  */
@@ -64,12 +65,12 @@ export class Stall {
     private readonly connection: CallerConnection,
   ) {}
 
-  /** Returns a failure where the transfer must end instead. */
-  hold(bytes: number): Failure | undefined {
+  /** Returns a failure where the transfer must end instead. One that `isUnsent` can still be refused. */
+  hold(bytes: number, isUnsent = false): Failure | undefined {
     if (this.#bytes === 0) this.#caller = this.connection.callerName;
     this.all.add(this.#caller, bytes - this.#bytes);
     this.#bytes = bytes;
-    return this.all.overdraft(this.#caller);
+    return isUnsent ? this.all.refusal(this.#caller) : this.all.overdraft(this.#caller);
   }
 
   release(): void {

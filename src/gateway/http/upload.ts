@@ -2,6 +2,7 @@ import type { CallerConnection } from '../../model/caller.js';
 import type { Failure } from '../../model/failure.js';
 import { endToEndTrailers } from '../../model/hop-by-hop.js';
 import { PAUSED_STREAM_BYTES } from '../../model/receive-window.js';
+import type { RequestState } from '../../model/request.js';
 import { type BodySource, StreamedBody } from '../../model/streamed-body.js';
 import { CooperativeReader } from '../../runtime/cooperative-reader.js';
 import { headFault } from '../head-limits.js';
@@ -31,6 +32,7 @@ export class Upload implements BodySource {
     private readonly head: RequestHead,
     private readonly parts: HttpParts,
     connection: CallerConnection,
+    private readonly state: RequestState,
     private readonly onFault: (fault: Failure) => void,
   ) {
     const length = typeof head.body === 'number' ? head.body : undefined;
@@ -85,7 +87,8 @@ export class Upload implements BodySource {
       this.#stall.release();
       return;
     }
-    const overdraft = this.#stall.hold(Math.min(this.#unreadBytes, PAUSED_STREAM_BYTES));
+    const bytes = Math.min(this.#unreadBytes, PAUSED_STREAM_BYTES);
+    const overdraft = this.#stall.hold(bytes, this.state.delivery === 'not-sent');
     // An attempt may be calling, and must not be aborted from inside its own call.
     if (overdraft) process.nextTick(this.onFault, overdraft);
   }

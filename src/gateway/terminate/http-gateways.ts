@@ -3,6 +3,7 @@ import { HttpGateway } from '../http/http-gateway.js';
 import { StalledBytes } from '../http/stalled-bytes.js';
 import type { CertificateAuthority } from './ca/authority.js';
 import { HandshakeQueue } from './handshake-queue.js';
+import { OpenTunnels } from './open-tunnels.js';
 import { type Terminator, Tunnel } from './tunnel.js';
 
 /** The HTTP gateway twice: once with opaque tunnels, and once with tunnels whose TLS ends at the daemon. */
@@ -14,6 +15,7 @@ export function httpGateways(
   const terminator: Terminator = {
     observer: parts.observer,
     queue: new HandshakeQueue(),
+    open: new OpenTunnels(),
     permits: (host) => authority.permits(host),
     contextFor: (host) => authority.contextFor(host),
   };

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import { Failure } from '../../model/failure.js';
 import { DEFAULT_PORT, makeOrigin, type Scheme } from '../../model/origin.js';
 import type { AdmittedTunnel } from '../../model/step.js';
@@ -8,6 +9,7 @@ import { ServedTunnel } from '../http/served-tunnel.js';
 import type { FirstBytes } from './first-bytes.js';
 import { Handshake, type HandshakeParts } from './handshake.js';
 import { Http2Session } from './http2/session.js';
+import type { OpenTunnels } from './open-tunnels.js';
 import { Sniffer } from './sniffer.js';
 
 /** A caller that says nothing for this long may be waiting for a server that speaks first. */
@@ -18,6 +20,7 @@ const NO_BYTES: Buffer = Buffer.alloc(0);
 
 /** What `listen.terminate` has, and `listen.http` lacks. */
 export interface Terminator extends HandshakeParts {
+  readonly open: OpenTunnels;
   permits(host: string): boolean;
 }
 
@@ -104,8 +107,10 @@ export class Tunnel {
     socket.unshift(hello);
     connection.noteActivity();
     parts.observer.tunnelServed('terminated');
-    const serve = (secured: Socket & { alpnProtocol: unknown }): void =>
+    const serve = (secured: TLSSocket): void => {
+      terminator.open.add(this.connect.caller);
       this.#serve(secured, tunnel, secured.alpnProtocol === 'h2');
+    };
     terminator.queue.add(new Handshake(terminator, connection, tunnel, timeoutMs, serve));
   }
 

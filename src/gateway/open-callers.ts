@@ -35,18 +35,21 @@ export class OpenCallers implements ConnectionWatcher {
   }
 
   add(connection: CallerConnection): void {
+    connection.watch(this);
+    this.#place(connection);
+  }
+
+  #place(connection: CallerConnection): void {
     const name = nameOf(connection);
     const holder = this.#holders.get(name) ?? { name, open: 0, idle: new Map() };
     if (holder.open++ === 0) this.#holders.set(name, holder);
     this.#holderOf.set(connection, holder);
-    connection.watcher = this;
     this.onChange(connection);
   }
 
   remove(connection: CallerConnection): void {
     const holder = this.#holderOf.get(connection);
     if (!holder) return;
-    connection.watcher = undefined;
     this.#holderOf.delete(connection);
     holder.idle.delete(connection);
     if (--holder.open === 0) this.#holders.delete(holder.name);
@@ -54,9 +57,10 @@ export class OpenCallers implements ConnectionWatcher {
 
   onChange(connection: CallerConnection): void {
     const holder = this.#holderOf.get(connection);
-    if (holder?.name !== nameOf(connection)) {
+    if (!holder) return;
+    if (holder.name !== nameOf(connection)) {
       this.remove(connection);
-      this.add(connection);
+      this.#place(connection);
       return;
     }
     holder.idle.delete(connection);

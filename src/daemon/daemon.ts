@@ -203,7 +203,7 @@ export class Daemon {
       isReady: () => this.#state === 'ready',
       pools: () => ({ instance: this.#handover.instance, ...exchange.status() }),
       history: () => this.#handover.history(),
-      metricsText: () => this.telemetry.metricsText(),
+      metricsBody: () => this.telemetry.metricsBody(),
       reload: () => this.reload(),
       listeners: () => ({ ...this.#listeners.written, needsToken: needsToken(this.config) }),
       trustedCa: () =>

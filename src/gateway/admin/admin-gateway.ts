@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 import Fastify, { type FastifyReply, type FastifyRequest } from 'fastify';
 import { badRequest, Failure } from '../../model/failure.js';
 import { isLoopback } from '../../model/loopback.js';
@@ -16,7 +17,7 @@ export interface Controls {
   pools(): PoolsStatus & { instance: string };
   /** What is known of origins, for the daemon that replaces this one. */
   history(): object;
-  metricsText(): string | Promise<string>;
+  metricsBody(): Readable;
   /** Each listener's bound addresses, and whether callers need a token. */
   listeners(): Record<string, string[] | boolean>;
   /** The certificate that callers must trust, where the daemon has a CA or a use for one. */
@@ -92,8 +93,8 @@ export class AdminGateway implements Gateway {
     app.get('/readyz', (_request, reply) =>
       controls.isReady() ? text(reply, 200, 'ready') : text(reply, 503, 'not ready'),
     );
-    app.get('/metrics', async (_request, reply) =>
-      reply.type('text/plain; version=0.0.4; charset=utf-8').send(await controls.metricsText()),
+    app.get('/metrics', (_request, reply) =>
+      reply.type('text/plain; version=0.0.4; charset=utf-8').send(controls.metricsBody()),
     );
     app.get('/v1/pools', () => controls.pools());
     app.get('/v1/history', () => controls.history());

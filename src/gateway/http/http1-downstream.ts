@@ -111,7 +111,8 @@ export class Http1Downstream implements Downstream {
     const { response, host } = this;
     // A caller that has every byte takes the response for whole, and may be sending its next request already.
     if (!response.chunkedEncoding && missingBytes === 0) response.end();
-    else if (!this.runsUntilClose) lingeringClose(host.socket, CUT_LINGER_MS);
+    // Node 24 keeps what was written in this tick inside the response until the next, and a close would lose it.
+    else if (!this.runsUntilClose) process.nextTick(lingeringClose, host.socket, CUT_LINGER_MS);
     // Where the close is all the framing, only a reset says that the body is not whole.
     else host.socket.write('', () => host.reset());
   }

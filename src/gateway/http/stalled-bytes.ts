@@ -38,8 +38,9 @@ export class StalledBytes {
   }
 
   overdraft(caller: string): Failure | undefined {
-    const ceiling = Math.max(MIN_CEILING_BYTES, OVERDRAFT * this.budget.limit);
-    return this.#total > ceiling && this.#holdsMuch(caller) ? exhausted(caller) : undefined;
+    const { used, limit } = this.budget;
+    const isOverdrawn = this.#total > MIN_CEILING_BYTES && used > OVERDRAFT * limit;
+    return isOverdrawn && this.#holdsMuch(caller) ? exhausted(caller) : undefined;
   }
 
   add(caller: string, bytes: number): void {

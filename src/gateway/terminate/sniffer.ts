@@ -14,6 +14,7 @@ const MAX_READS = 2048;
  * 3. It keeps no time. Its owner may `stop` it.
  */
 export class Sniffer {
+  isOver = false;
   #reads = 0;
   #kind: FirstBytes;
 
@@ -33,6 +34,7 @@ export class Sniffer {
   }
 
   stop(): void {
+    this.isOver = true;
     this.socket.pause().off('data', this.#onData).off('end', this.#finish);
   }
 

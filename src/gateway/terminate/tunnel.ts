@@ -3,6 +3,7 @@ import type { TLSSocket } from 'node:tls';
 import { Failure } from '../../model/failure.js';
 import { DEFAULT_PORT, makeOrigin, type Scheme } from '../../model/origin.js';
 import type { AdmittedTunnel } from '../../model/step.js';
+import { afterPoll } from '../../runtime/after-poll.js';
 import { lingeringClose } from '../http/closing.js';
 import type { ConnectRequest } from '../http/connect-request.js';
 import { ServedTunnel } from '../http/served-tunnel.js';
@@ -85,13 +86,16 @@ export class Tunnel {
       parts.observer.callerHandshake({ result: 'timed_out', connection, host: this.connect.origin.host });
       socket.destroy();
     };
-    let timer = setTimeout(() => {
+    const onSilence = (): void => {
+      if (sniffer.isOver || socket.destroyed) return;
       if (sniffer.kind === 'partial-tls') timer = setTimeout(giveUpOnHello, Math.max(0, timeoutMs - SILENCE_MS));
       else {
         sniffer.stop();
         this.#passOn(sniffer.bytes, sniffer.kind);
       }
-    }, SILENCE_MS);
+    };
+    // The silence may have been the daemon's own stall, with the caller's bytes waiting to be read.
+    let timer = setTimeout(afterPoll, SILENCE_MS, onSilence);
     socket.once('close', () => clearTimeout(timer));
     this.connect.accept();
   }

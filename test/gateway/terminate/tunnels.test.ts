@@ -27,6 +27,15 @@ test('HTTP in clear text is served request by request, early bytes too', async (
   expect([daemon.origin.used(), await served(daemon, 'clear_text')]).toEqual([1, 2]);
 });
 
+test("the daemon's own stall is not taken for the caller's silence", async () => {
+  const daemon = await startTerminating(null, { start: () => startOrigin(echoPath) });
+  const socket = collect(await daemon.connect(`${HOST}:80`));
+  socket.write(get('/late'));
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1100);
+  await until(() => socket.received.endsWith('/late'));
+  expect(await served(daemon, 'clear_text')).toBe(1);
+});
+
 describe('passed on, opaque:', () => {
   test.each(['SSH-2.0-x\r\n', 'PING', 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'])('%j, with its half-close', async (text) => {
     const daemon = await startTerminating(null, echoServer());

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { promisify } from 'node:util';
 import { deflateSync, gzipSync } from 'node:zlib';
 import { credentials, Metadata, makeClientConstructor, Server, status } from '@grpc/grpc-js';
@@ -147,6 +147,33 @@ test.skipIf(process.versions.node.startsWith('20.'))(
   },
   30_000,
 );
+
+test('cancelled calls that arrive faster than they are read leave the channel open', async () => {
+  const { ports } = await startDaemon({ limits: { maxConcurrentStreams: 8 } });
+  const h2Frame = (type, flags, id, payload = Buffer.of()) => {
+    const head = Buffer.of(0, 0, payload.length, type, flags, 0, 0, 0, 0);
+    head.writeUInt32BE(id, 5);
+    return Buffer.concat([head, payload]);
+  };
+  const [HEADERS, RST_STREAM, SETTINGS, PING] = [1, 3, 4, 6];
+  // POST, http and / from HPACK's static table, and an authority of one letter.
+  const head = Buffer.of(0x83, 0x86, 0x84, 0x01, 0x01, 0x61);
+  const cancelled = Array.from({ length: 400 }, (_, i) => [
+    h2Frame(HEADERS, 4, 2 * i + 1, head),
+    h2Frame(RST_STREAM, 0, 2 * i + 1, Buffer.of(0, 0, 0, 8)),
+  ]);
+  const socket = connect(ports.grpc, '127.0.0.1').on('error', () => {});
+  onTestFinished(() => socket.destroy());
+  let received = '';
+  socket.on('data', (chunk) => (received += chunk));
+  socket.write(Buffer.concat([Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'), h2Frame(SETTINGS, 0, 0)]));
+  await until(() => received);
+  socket.write(
+    Buffer.concat([h2Frame(SETTINGS, 1, 0), ...cancelled.flat(), h2Frame(PING, 0, 0, Buffer.from('survived'))]),
+  );
+  await until(() => received.includes('survived') || socket.destroyed);
+  expect(received).toContain('survived');
+});
 
 test('grpc-js is pinned, and has the private parts that we rely on', () => {
   const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));

@@ -62,7 +62,8 @@ export async function listen(
   accept: (socket: Socket) => void,
 ) {
   const server = createServer(
-    { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS },
+    // A connection may have to wait for room, and nothing is read from it until then.
+    { pauseOnConnect: true, allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS },
     (socket) => accept(socket.on('error', () => {})),
   );
   try {

@@ -32,7 +32,7 @@ export class Listeners {
     private readonly log: Log,
   ) {
     this.#gateways = { ...httpGateways(parts, authority), grpc: new GrpcGateway(parts), admin };
-    this.#callerLimits = new CallerLimits(parts.limits, log);
+    this.#callerLimits = new CallerLimits(parts.limits, parts.clock, log);
   }
 
   /** The same addresses, as the configuration writes them. */
@@ -60,11 +60,13 @@ export class Listeners {
   /** Takes no new callers, and resolves when the present ones are done. The admin listener stays. */
   async drain(): Promise<void> {
     for (const { name, server } of this.#servers) if (name !== 'admin') server.close();
+    this.#callerLimits.refuseWaiting();
     await Promise.all(Object.values(this.#gateways).map((gateway) => gateway.drain()));
   }
 
   close(): void {
     for (const { server } of this.#servers) server.close();
+    this.#callerLimits.refuseWaiting();
     for (const gateway of Object.values(this.#gateways)) gateway.close();
   }
 
@@ -81,7 +83,7 @@ export class Listeners {
 
   #accept(name: Name, socket: Socket): void {
     const gateway = this.#gateways[name];
-    if (name === 'admin') gateway.accept(socket, new CallerConnection(socket.remoteAddress));
+    if (name === 'admin') gateway.accept(socket.resume(), new CallerConnection(socket.remoteAddress));
     else this.#callerLimits.admit(socket, gateway, name !== 'grpc');
   }
 }

@@ -1,12 +1,15 @@
 import type { CallerConnection, ConnectionWatcher } from '../model/caller.js';
+import type { Clock } from '../runtime/clock.js';
 
 /** Without a token, nothing tells the programs on a Unix socket apart. */
 const UNNAMED_UNIX_CALLERS = 'unix:';
+/** A connection that was in use more lately than this may well have its next request on the way. */
+export const MIN_IDLE_MS = 1000;
 
 interface Holder {
   readonly name: string;
   open: number;
-  /** A map keeps its order, so the first has been idle longest. The values order those of different callers. */
+  /** A map keeps its order, so the first has been idle longest. The values say since when. */
   readonly idle: Map<CallerConnection, number>;
 }
 
@@ -28,7 +31,8 @@ const idleSince = ({ idle }: Holder): number => idle.values().next().value ?? In
 export class OpenCallers implements ConnectionWatcher {
   readonly #holders = new Map<string, Holder>();
   readonly #holderOf = new Map<CallerConnection, Holder>();
-  #changes = 0;
+
+  constructor(private readonly clock: Clock) {}
 
   get size(): number {
     return this.#holderOf.size;
@@ -64,11 +68,15 @@ export class OpenCallers implements ConnectionWatcher {
       return;
     }
     holder.idle.delete(connection);
-    if (connection.isIdle) holder.idle.set(connection, this.#changes++);
+    if (connection.isIdle) holder.idle.set(connection, this.clock.now());
   }
 
+  /** Whether closing it is unlikely to cross a request, which would then fail with no verdict. */
+  readonly isSettled = (connection: CallerConnection): boolean =>
+    this.clock.now() - (this.#holderOf.get(connection)?.idle.get(connection) ?? Infinity) >= MIN_IDLE_MS;
+
   /** `among` narrows the choice to the callers whose longest-idle connection it accepts. */
-  toEvict(among?: (connection: CallerConnection) => boolean): CallerConnection | undefined {
+  toEvict(among?: (connection: CallerConnection) => boolean, sparesSmall = true): CallerConnection | undefined {
     let most: Holder | undefined;
     for (const holder of this.#holders.values()) {
       const connection = longestIdle(holder);
@@ -76,6 +84,6 @@ export class OpenCallers implements ConnectionWatcher {
       if (!most || holder.open > most.open || (holder.open === most.open && idleSince(holder) < idleSince(most)))
         most = holder;
     }
-    return most && (among || 2 * most.open * this.#holders.size >= this.size) ? longestIdle(most) : undefined;
+    return most && (!sparesSmall || 2 * most.open * this.#holders.size >= this.size) ? longestIdle(most) : undefined;
   }
 }

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import net from 'node:net';
 import { describe, expect, test } from 'vitest';
 import { Stall, StalledBytes } from '../../src/gateway/http/stalled-bytes.js';
@@ -43,6 +44,23 @@ describe("at the limit on callers' connections", () => {
     expect(sockets.filter(({ destroyed }) => destroyed)).toHaveLength(1);
   });
 
+  test('a connection in steady use is never closed under its caller', async () => {
+    const origin = await startOrigin();
+    const daemon = await startDaemon({ limits: { maxCallerConnections: 1 } });
+    const steady = await used(daemon, origin.url, POLITE);
+    steady.on('data', () => setTimeout(() => steady.write(get(origin.url, POLITE)), 20)).write(get(origin.url, POLITE));
+    expect((await daemon.send(origin.url)).json()).toMatchObject({ status: 503, delivery: 'not-sent' });
+    expect(steady.destroyed).toBe(false);
+  });
+
+  test('a new connection waits for room with its upload intact', async () => {
+    const origin = await startOrigin(({ body }, response) => response.end(body, 'latin1'));
+    const daemon = await startDaemon({ limits: { maxCallerConnections: 1 } });
+    await used(daemon, origin.url, NOISY);
+    const body = randomBytes(MiB).toString('latin1');
+    expect((await daemon.send(origin.url, { method: 'PUT', body })).body === body).toBe(true);
+  });
+
   test("a neighbour whose connections are all busy cannot take a small caller's idle one", async () => {
     const origin = await startOrigin(({ url }, response) =>
       url === '/events' ? response.write('.') : response.end('ok'),
@@ -81,9 +99,11 @@ describe("at the limit on callers' connections", () => {
 });
 
 test('terminated tunnels beyond what the buffer budget allows close the longest idle, and never a busy one', () => {
-  const tunnels = new OpenTunnels(1);
+  let now = 0;
+  const tunnels = new OpenTunnels({ now: () => now }, 1);
   const closed = [];
   const open = (name, isBusy) => {
+    now += 1000;
     const connection = new CallerConnection('127.0.0.1');
     tunnels.add({ connection, parts: { limits: () => ({ bufferBudget: 3 * 65_536 }) }, cut: () => closed.push(name) });
     if (isBusy) connection.beginRequest();

@@ -15,7 +15,7 @@ export function httpGateways(
   const terminator: Terminator = {
     observer: parts.observer,
     queue: new HandshakeQueue(),
-    open: new OpenTunnels(),
+    open: new OpenTunnels(parts.clock),
     permits: (host) => authority.permits(host),
     contextFor: (host) => authority.contextFor(host),
   };

@@ -1,4 +1,5 @@
 import type { CallerConnection } from '../../model/caller.js';
+import type { Clock } from '../../runtime/clock.js';
 import type { CallerSocket } from '../http/caller-socket.js';
 import { OpenCallers } from '../open-callers.js';
 
@@ -15,16 +16,21 @@ const MIN_TUNNELS = 1024;
  * 3. No tunnel is refused here, since busy ones are bounded by the pools and their queues.
  */
 export class OpenTunnels {
-  readonly #callers = new OpenCallers();
+  readonly #callers: OpenCallers;
   readonly #sockets = new Map<CallerConnection, CallerSocket>();
 
-  constructor(private readonly minTunnels = MIN_TUNNELS) {}
+  constructor(
+    clock: Clock,
+    private readonly minTunnels = MIN_TUNNELS,
+  ) {
+    this.#callers = new OpenCallers(clock);
+  }
 
   add(caller: CallerSocket): void {
     const { connection, parts } = caller;
     const bound = Math.max(this.minTunnels, parts.limits().bufferBudget / BUDGET_BYTES_PER_TUNNEL);
     while (this.#sockets.size >= bound) {
-      const idle = this.#callers.toEvict();
+      const idle = this.#callers.toEvict(this.#callers.isSettled);
       if (!idle) break;
       this.#sockets.get(idle)?.cut();
       this.#remove(idle);

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import http2 from 'node:http2';
 import net from 'node:net';
@@ -25,6 +26,14 @@ test('HTTP in clear text is served request by request, early bytes too', async (
     await until(() => socket.received.includes('HTTP/1.1 421'));
   }
   expect([daemon.origin.used(), await served(daemon, 'clear_text')]).toEqual([1, 2]);
+});
+
+test('a large upload in clear text that follows its CONNECT at once arrives in order', async () => {
+  const daemon = await startTerminating(null, { start: () => startOrigin() });
+  const body = randomBytes(4 << 20).toString('latin1');
+  const early = `PUT / HTTP/1.1\r\nHost: ${HOST}\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
+  await daemon.connect(`${HOST}:80`, { early });
+  expect((await until(() => daemon.origin.requests[0])).body === body).toBe(true);
 });
 
 test("the daemon's own stall is not taken for the caller's silence", async () => {

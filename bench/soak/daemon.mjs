@@ -34,7 +34,9 @@ export async function startDaemon(dir, config, { openFiles } = {}) {
   ];
   const [command, ...args] = openFiles ? ['prlimit', `--nofile=${openFiles}`, ...node] : node;
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'inherit', 'ipc'] });
-  process.on('exit', () => child.kill('SIGKILL'));
+  const kill = () => child.kill('SIGKILL');
+  process.on('exit', kill);
+  child.on('exit', () => process.off('exit', kill));
   const died = (code, signal) => {
     throw new Error(`the daemon died: ${signal ?? code}`);
   };

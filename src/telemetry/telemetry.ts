@@ -1,5 +1,4 @@
 import { Readable } from 'node:stream';
-import { text } from 'node:stream/consumers';
 import type { Config } from '../config/config.js';
 import type { Observer } from '../model/events.js';
 import { messageOf } from '../model/failure.js';
@@ -35,7 +34,6 @@ export interface Telemetry {
   silentObserver(): Observer;
   /** The body of `/metrics`, which is written only as fast as it is read. */
   metricsBody(): Readable;
-  metricsText(): Promise<string>;
   reconfigure(config: Config): void;
   /** Flushes, but gives up on a collector that does not answer. */
   shutdown(): Promise<void>;
@@ -78,7 +76,6 @@ export async function startTelemetry({ config, log, clock, version, pools }: Tel
     observer: new TelemetryObserver(sinks),
     silentObserver: () => new TelemetryObserver(silentSinks(sinks, methods, tracer)),
     metricsBody: () => Readable.from(prometheusText(collect()), { objectMode: false }),
-    metricsText: () => text(prometheusText(collect())),
     reconfigure,
     async shutdown() {
       await thread?.shutdown();

@@ -76,6 +76,16 @@ test('each failed trial doubles the pause up to maxPause, with jitter, and a rec
   expect([...pauses, admit().retryAfterMs]).toEqual([1100, 2200, 4400, 5000, 5000, 1100]);
 });
 
+test('a trial whose body is cut doubles the pause like any other that fails', () => {
+  const { open, pass, admit, run } = setUp();
+  open();
+  for (const pause of [1000, 2000, 4000]) {
+    expect(admit().retryAfterMs).toBe(pause);
+    pass(pause);
+    run('is cut');
+  }
+});
+
 test('a trial that is cancelled, or takes over a minute, makes way for another', () => {
   const { breaker, open, pass, admit, send, run } = setUp();
   open();

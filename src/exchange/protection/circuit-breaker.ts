@@ -43,8 +43,8 @@ export class CircuitBreaker {
   #state: State = { kind: 'closed' };
   #failures = 0;
   #openings = 0;
-  /** A head counts as a success at once. If its body is then cut, the run of failures that it ended goes on. */
-  #endedRun: { by: Permit; failures: number } | undefined;
+  /** A head counts as a success at once. If its body is then cut, the run of failures and its pause go on. */
+  #endedRun: { by: Permit; failures: number; state: State } | undefined;
   readonly #waiting = new Set<Permit>();
 
   constructor(
@@ -91,7 +91,7 @@ export class CircuitBreaker {
 
   noteSuccess(permit: Permit): void {
     if (this.hasRevoked(permit)) return;
-    this.#endedRun = this.#failures > 0 ? { by: permit, failures: this.#failures } : undefined;
+    this.#endedRun = this.#failures > 0 ? { by: permit, failures: this.#failures, state: this.#state } : undefined;
     this.#failures = 0;
     if (this.#state.kind !== 'closed') this.#enter({ kind: 'closed' });
   }
@@ -99,8 +99,9 @@ export class CircuitBreaker {
   noteFailure(permit: Permit): void {
     this.#waiting.delete(permit);
     if (this.hasRevoked(permit)) return;
-    const state = this.#state;
-    this.#failures += 1 + (this.#endedRun?.by === permit ? this.#endedRun.failures : 0);
+    const resumed = this.#endedRun?.by === permit ? this.#endedRun : undefined;
+    const state = resumed?.state ?? this.#state;
+    this.#failures += 1 + (resumed?.failures ?? 0);
     if (state.kind !== 'closed') this.#open(2 * state.pauseMs);
     else if (this.#failures >= this.settings.failures) this.#open(this.settings.pause);
   }
@@ -116,8 +117,10 @@ export class CircuitBreaker {
   reconfigure(settings: Breaker | undefined): void {
     const state = this.#state;
     this.settings = settings ?? { ...this.settings, failures: Infinity };
-    if (!settings) this.#enter({ kind: 'closed' });
-    else if (state.kind === 'open')
+    if (!settings) {
+      this.#endedRun = undefined;
+      this.#enter({ kind: 'closed' });
+    } else if (state.kind === 'open')
       this.#state = { ...state, until: Math.min(state.until, this.host.clock.now() + settings.maxPause) };
   }
 

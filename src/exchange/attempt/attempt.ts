@@ -69,7 +69,8 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
     const { request, context } = this;
     const { connection, warm, waitedMs, savedMs } = lease;
     this.#lease = lease;
-    this.#observer.leased({ dial: connection.dial, warm, waitedMs, handshakeSavedMs: savedMs });
+    const rateLimitedMs = this.#clearance?.waitedMs;
+    this.#observer.leased({ dial: connection.dial, warm, waitedMs, rateLimitedMs, handshakeSavedMs: savedMs });
     const fields = context.settings.propagateTrace ? this.#observer.propagate(request.fields) : request.fields;
     const wire = wireRequest(request, fields);
     // This comes first, since an exception may follow the first byte.

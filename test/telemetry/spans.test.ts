@@ -167,3 +167,13 @@ test('two traceparent fields start a new trace, through each gateway', async () 
   expect(servers.map(({ traceId }) => traceId)).not.toContain(TRACE);
   expect(servers[2].attributes).toMatchObject({ 'rpc.status_code': 'OK', 'rpc.response.status_code': 'OK' });
 });
+
+test('a wait for the rate limit shows in the trace and the access log', async () => {
+  const origin = await startOrigin();
+  const daemon = await startTraced({}, { defaults: { rateLimit: { requests: 1, per: '1s' } }, log: { access: true } });
+  await Promise.all([1, 2].map(() => daemon.send(`${origin.url}/`, traced)));
+  const { waits } = await daemon.finish();
+  const { rateLimitedMs } = daemon.logs().findLast(({ msg }) => msg === 'request');
+  expect(rateLimitedMs).toBeGreaterThan(0);
+  expect(waits.at(-1).attributes['warmline.rate_limit.wait']).toBeCloseTo(rateLimitedMs / 1000);
+});

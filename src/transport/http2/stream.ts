@@ -16,6 +16,8 @@ import { toHeaders, toJoinedHeaders } from './headers.js';
 import { receivedFields } from './received-fields.js';
 import { type BodyReader, ResponseBuffer } from './response-buffer.js';
 
+const endsGrpcCall = (fields: Fields): boolean => firstValue(fields, 'grpc-status') !== undefined;
+
 /** The connection, as one of its streams sees it. */
 export interface StreamHost extends WindowHost, ConnectionEnd {
   readonly context: ConnectionContext;
@@ -40,7 +42,8 @@ export class Http2Stream implements WireStream, TappedStream, BodyReader {
   #outcome: LeaseOutcome = 'unanswered';
   #requestTrailers = NO_FIELDS;
   #responseTrailers = NO_FIELDS;
-  #status = 0;
+  /** Whether the origin may still want the rest of the upload once its response is whole. */
+  #wantsUpload = true;
   #uploadTimer: UploadIdleTimer | undefined;
   #interims: InterimLimit | undefined;
   /** `flagged`: nghttp2 has accepted the origin's END_STREAM. `whole`: Node has handed over every byte as well. */
@@ -155,11 +158,11 @@ export class Http2Stream implements WireStream, TappedStream, BodyReader {
 
   #onResponse({ ':status': status = 0 }: IncomingHttpStatusHeader, raw: Fields): void {
     this.#outcome = 'answered';
-    this.#status = status;
     if (status < 200) this.#refuse('an invalid status');
     const received = this.#fieldsOf(raw, 'http_response_header_section_size');
     if (!received) return;
     const fields = status === 204 ? withoutFields(received, (name) => name === 'content-length') : received;
+    this.#wantsUpload = status < 300 && !endsGrpcCall(fields);
     const length = firstValue(fields, 'content-length');
     this.#window.noteResponse(length === undefined ? undefined : Number(length));
     // Node announces the head a tick late, so data must not flow before now.
@@ -169,6 +172,7 @@ export class Http2Stream implements WireStream, TappedStream, BodyReader {
 
   #onTrailers(raw: Fields): void {
     this.#responseTrailers = endToEndTrailers(this.#fieldsOf(raw, 'http_response_trailer_section_size') ?? NO_FIELDS);
+    if (endsGrpcCall(this.#responseTrailers)) this.#wantsUpload = false;
   }
 
   onBodyData(chunk: Buffer): void {
@@ -203,7 +207,7 @@ export class Http2Stream implements WireStream, TappedStream, BodyReader {
   onBodyDrained(): void {
     if (this.#response !== 'whole' || !this.#body.isEmpty || !this.#listener) return;
     const complete = (): void => this.#finish()?.onEnd(this.#responseTrailers);
-    if (this.#status >= 300 || this.stream.writableFinished || this.stream.closed) complete();
+    if (!this.#wantsUpload || this.stream.writableFinished || this.stream.closed) complete();
     else this.#uploadTimer ??= new UploadIdleTimer(this.stream, complete);
   }
 

@@ -1,6 +1,6 @@
 import http2 from 'node:http2';
 import net from 'node:net';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { rawConnection } from '../../support/client.js';
 import { startDaemonFor } from '../../support/daemon.js';
 import { serve, startOrigin } from '../../support/origin.js';
@@ -149,4 +149,18 @@ test('a refusal that comes just before a reset reaches a caller who is still upl
     return [frame(1, 5, id, block(':status', '413'))];
   });
   expect((await daemon.send(url, { method: 'POST', body: 'x'.repeat(60_000) })).status).toBe(413);
+});
+
+test.each(['head', 'trailers'])('a gRPC status in the %s ends a call whose caller is still sending', async (place) => {
+  const status = ['grpc-status', '0'];
+  const { url, daemon } = await scriptedSite((id) =>
+    place === 'head'
+      ? [frame(1, 5, id, block(':status', '200', ...status))]
+      : [frame(1, 4, id, block(':status', '200')), frame(1, 5, id, block(...status))],
+  );
+  const write = (request) => {
+    const sending = setInterval(() => request.write('more'), 5);
+    onTestFinished(() => clearInterval(sending));
+  };
+  expect((await daemon.send(url, { method: 'POST', write })).complete).toBe(true);
 });

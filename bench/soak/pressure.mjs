@@ -6,6 +6,8 @@ import { startDaemon } from './daemon.mjs';
 
 const SERVICE_MS = 100;
 const TICK_MS = 20;
+/** Catching up all at once would stall this process, which would then time out its own requests and health checks. */
+const MAX_CATCH_UP_MS = 100;
 /**
  * A gRPC client queues the calls that exceed its connection's streams. On Node 24 it closes its own session once 5,000
  * are queued ("Flooding was detected"), so no channel is given that many.
@@ -24,12 +26,15 @@ async function press(dir, ledger, { config, openFiles, perSecond, seconds, ways 
   for (let i = 0; i < channels; i++) await Promise.all(ways.map(send));
   const sent = [];
   const checks = [];
-  for (const startedAt = performance.now(); sent.length < perSecond * seconds; await sleep(TICK_MS)) {
-    const due = Math.min(seconds, (performance.now() - startedAt) / 1000) * perSecond;
+  const startedAt = performance.now();
+  for (; sent.length < perSecond * seconds; await sleep(TICK_MS)) {
+    const owed = Math.min(seconds, (performance.now() - startedAt) / 1000) * perSecond;
+    const due = Math.min(owed, sent.length + (perSecond * MAX_CATCH_UP_MS) / 1000);
     while (sent.length < due) sent.push(send(ways[sent.length % ways.length]));
     if (checks.length * perSecond < 10 * sent.length)
       checks.push(daemon.admin('/healthz').catch((error) => ({ status: error.message })));
   }
+  const rate = Math.round((1000 * sent.length) / (performance.now() - startedAt));
   const results = await Promise.all(sent);
   const served = results.filter(({ status, body }) => body && status === 200).length;
   const shed = results.filter(
@@ -50,7 +55,7 @@ async function press(dir, ledger, { config, openFiles, perSecond, seconds, ways 
   later.close();
   await daemon.stop();
   origin.close();
-  return `${results.length} requests: ${served} served, ${shed} shed as not-sent; ${checks.length} health checks`;
+  return `${results.length} requests at ${rate} a second: ${served} served, ${shed} shed as not-sent; ${checks.length} health checks`;
 }
 
 export function overload(dir, ledger, seconds) {

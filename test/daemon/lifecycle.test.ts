@@ -6,6 +6,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { loadConfig } from '../../src/config/load.js';
 import { Daemon } from '../../src/daemon/daemon.js';
 import { Reloader } from '../../src/daemon/reloader.js';
+import { mockCluster } from '../exchange/callers.js';
 import { makeCertificate } from '../support/certificates.js';
 import { httpRequest, rawConnection } from '../support/client.js';
 import { startDaemon, startDaemonFor } from '../support/daemon.js';
@@ -106,6 +107,32 @@ describe('admin', () => {
       { warmFrom: `http://127.0.0.1:${await closedPort()}` },
     );
     expect([(await daemon.admin('/readyz')).status, (await daemon.pools()).total.connecting]).toEqual([200, 1]);
+  });
+});
+
+describe("without the cluster's keys", () => {
+  async function clusterThatIsDown() {
+    const { api, addKey, kubernetes } = await mockCluster();
+    await addKey('first');
+    return { api: Object.assign(api, { isDown: true }), access: { allow: ['*'], kubernetes } };
+  }
+
+  test('a new daemon is not ready until it has them', async () => {
+    const { api, access } = await clusterThatIsDown();
+    const { admin, logs } = await startDaemon({ access });
+    const saidReady = () => logs.some(({ msg }) => msg === 'warmline is ready');
+    expect([(await admin('/readyz')).status, saidReady()]).toEqual([503, false]);
+    api.isDown = false;
+    await until(saidReady, 20_000);
+    expect((await admin('/readyz')).status).toBe(200);
+  });
+
+  test('a reload that needs them is refused, with nothing changed', async () => {
+    const [origin, { access }] = [await startOrigin(), await clusterThatIsDown()];
+    const daemon = await startDaemon();
+    daemon.rewrite({ access, limits: { maxHeaderCount: 1 } });
+    expect((await post(daemon, '/v1/reload')).status).toBe(400);
+    expect((await daemon.send(origin.url)).status).toBe(200);
   });
 });
 

@@ -97,12 +97,13 @@ test.each(['http/1.1', 'h2'])(
   'bytes that are not TLS, after the handshake for %s, close the tunnel',
   async (protocol) => {
     const daemon = await startTerminating(undefined, {
-      config: { limits: { headTimeout: 'off', maxCallerConnections: 1 } },
+      config: { limits: { headTimeout: 'off' } },
     });
     const socket = (await daemon.secure({ ALPNProtocols: [protocol] })).resume();
     await once(socket, 'session');
     socket.transport.write(`\x17\x03\x03\x00\x20${'x'.repeat(32)}`, 'latin1');
     await until(() => handshakes(daemon, 'failed'));
+    expect(await until(() => socket.destroyed)).toBe(true);
   },
 );
 

@@ -21,13 +21,18 @@ import { GuardedListener } from './guarded-listener.js';
 import { PhaseTimer } from './phase-timer.js';
 import type { AttemptContext, AttemptHandler, AttemptPlan } from './plan.js';
 import { responseHead } from './report.js';
+import { isIdleClose, isStale, wasLost } from './stale.js';
 import { type Phase, timeoutFailure, timeoutOf } from './timeouts.js';
 import { wireRequest } from './wire-request.js';
 
-/** An idle-close 408 was on its way before the request left, so it arrives sooner than this. */
-const CROSSING_408_MS = 1000;
-
-/** One try at a request: get a connection, send, and watch the timeouts. It reports facts and decides on no retry. */
+/**
+ * One try at a request. It reports facts, and decides on no retry.
+ *
+ * 1. Its `Acquisition` gets a connection, on which it sends the request and relays the response.
+ * 2. Its `PhaseTimer` says when a phase has taken too long.
+ * 3. It keeps the call's delivery verdict, which never falls below what an earlier attempt reached.
+ * 4. It tells the pool of a stale connection, as `stale.ts` judges, and the breaker of a failure, as `blame.ts` does.
+ */
 export class Attempt implements AcquisitionListener, WireListener, BodySink, Control, LatestAttempt {
   readonly origin: Origin;
   readonly #guarded: GuardedListener;
@@ -129,7 +134,7 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
   onHead(wire: WireHead): void {
     const lease = this.#lease as Lease<Connection>;
     const firstByteMs = this.context.clock.now() - this.#sentAt;
-    if (wire.status === 408 && wire.closing && lease.warm && !this.plan.fresh && firstByteMs < CROSSING_408_MS) {
+    if (isIdleClose(wire, firstByteMs, lease, this.plan)) {
       this.#stream?.abort('timed-out');
       const detail = `${this.request.origin.text} closed an idle connection with a 408 as the request went out.`;
       this.onBroken(new Failure('connection_terminated', detail), 'maybe-sent');
@@ -171,11 +176,8 @@ export class Attempt implements AcquisitionListener, WireListener, BodySink, Con
 
   onBroken(failure: Failure, delivery: Delivery): void {
     const lease = this.#lease as Lease<Connection>;
-    const wasLost = failure.type === 'connection_terminated' && delivery === 'maybe-sent';
-    const wasPooled = lease.warm && !this.plan.fresh;
-    const { shared, isLeaving } = lease.connection;
-    const stale = wasLost ? wasPooled : delivery === 'not-sent' && isLeaving && (shared || wasPooled);
-    if (wasLost && stale) lease.reportStale(true);
+    const stale = isStale(failure, delivery, lease, this.plan);
+    if (stale && wasLost(failure, delivery)) lease.reportStale(true);
     // A close that crossed the request says nothing of the origin's health, and the retry will tell.
     if (isLostExchange(failure, delivery) && !(stale && this.plan.repeatable)) this.#clearance?.noteFailure();
     this.#fail(failure, delivery, stale);

@@ -1,9 +1,9 @@
 import type { RateLimit } from '../../config/config.js';
-import { Failure } from '../../model/failure.js';
-import { formatDuration } from '../../model/units.js';
+import type { Failure } from '../../model/failure.js';
 import type { Clock } from '../../runtime/clock.js';
 import { Deadline } from '../../runtime/deadline.js';
 import type { FairQueue } from '../../runtime/fair-queue.js';
+import { type RefusalCause, rateRefusal } from './rate-refusal.js';
 import { TokenBucket } from './token-bucket.js';
 import { type Turn, TurnQueue } from './turn.js';
 
@@ -113,8 +113,7 @@ export class RateLimiter {
   }
 
   shed(turn: Turn): void {
-    const setting = this.#queue.size > this.maxQueued ? 'pool.maxQueued' : 'limits.maxQueued';
-    this.#refuse(turn, `its queue is full. Send fewer requests, or raise rateLimit or ${setting}`);
+    this.#refuse(turn, this.#queue.size > this.maxQueued ? 'origin-queue-full' : 'daemon-queue-full');
     this.#serve();
   }
 
@@ -141,15 +140,10 @@ export class RateLimiter {
     this.#timer.clear();
   }
 
-  refusal(caller: string, why = 'no turn comes in time. Send fewer requests, or raise rateLimit or timeouts.lease') {
+  refusal(caller: string, cause: RefusalCause = 'late'): Failure {
     const now = this.host.clock.now();
-    const { requests, per } = this.settings;
-    const limit =
-      this.#pausedUntil > now
-        ? 'asked for a pause with a 429 (rateLimit.pauseOn429)'
-        : `is held to ${requests} request${requests === 1 ? '' : 's'} in ${formatDuration(per)}`;
-    const retryAfterMs = Math.max(1, this.turnAt(caller, now) - now);
-    return new Failure('connection_limit_reached', `${this.origin} ${limit}, and ${why}.`, 503, retryAfterMs);
+    const limit = this.#pausedUntil > now ? 'paused' : this.settings;
+    return rateRefusal(this.origin, limit, cause, Math.max(1, this.turnAt(caller, now) - now));
   }
 
   /** A listener may call straight back in, and the loop then sees what it changed. */
@@ -192,7 +186,7 @@ export class RateLimiter {
     turn.since = this.#turns.tokenAt(Math.max(turn.since, this.#pausedUntil, now - TIMER_SLACK_MS));
     this.#turns.take(turn.since);
     this.#granted++;
-    this.#stopWaiting(turn);
+    turn.stopWaiting(this.host.clock);
     turn.listener.onTurn();
   }
 
@@ -212,9 +206,9 @@ export class RateLimiter {
     turn.listener.onTurnRevoked();
   }
 
-  #refuse(turn: Turn, why?: string): void {
+  #refuse(turn: Turn, cause?: RefusalCause): void {
     this.#end(turn);
-    turn.listener.onTurnRefused(this.refusal(turn.caller, why));
+    turn.listener.onTurnRefused(this.refusal(turn.caller, cause));
   }
 
   #end(turn: Turn): void {
@@ -222,13 +216,8 @@ export class RateLimiter {
     else this.#granted--;
     this.#pacing.delete(turn);
     turn.state = 'over';
-    this.#stopWaiting(turn);
+    turn.stopWaiting(this.host.clock);
     this.waitedMs += turn.waitedMs;
     if (turn.waitedMs > 0) this.host.waited(turn.waitedMs);
-  }
-
-  #stopWaiting(turn: Turn): void {
-    if (turn.waitingSince !== undefined) turn.waitedMs += this.host.clock.now() - turn.waitingSince;
-    turn.waitingSince = undefined;
   }
 }

@@ -1,4 +1,5 @@
 import type { Failure } from '../../model/failure.js';
+import type { Clock } from '../../runtime/clock.js';
 import { FairQueue } from '../../runtime/fair-queue.js';
 import { Schedule, Scheduled } from '../../runtime/schedule.js';
 import { Tally } from '../../runtime/tally.js';
@@ -34,6 +35,11 @@ export class Turn extends Scheduled {
     readonly listener: TurnListener,
   ) {
     super();
+  }
+
+  stopWaiting(clock: Clock): void {
+    if (this.waitingSince !== undefined) this.waitedMs += clock.now() - this.waitingSince;
+    this.waitingSince = undefined;
   }
 }
 

@@ -105,9 +105,9 @@ const overGrpc =
     return { connections: channels.length + Math.min(count, 256), calls: count };
   };
 
-/** Sends one head on each connection, reads nothing that follows the first answer, and never closes. */
+/** Sends one head on each connection, and never closes it first. */
 const overHttp =
-  (lineFor, { isCall = true } = {}) =>
+  (lineFor, { isCall = true, reads = true } = {}) =>
   async ({ daemon, origins, opened }, count) => {
     const head = `${lineFor(origins)} HTTP/1.1\r\nHost: localhost\r\nWarmline-Token: ${TOKENS.careless}\r\n\r\n`;
     let open = 0;
@@ -121,7 +121,7 @@ const overHttp =
         });
         opened.push(socket.on('error', ignore).on('close', () => resolve(open--)));
         open++;
-        socket.once('readable', resolve).write(head);
+        socket.once(reads ? 'data' : 'readable', resolve).write(head);
       });
     for (let made = 0; made < count; made += 256) {
       const batch = Array.from({ length: Math.min(256, count - made) }, (_, i) => hold(i));
@@ -165,7 +165,11 @@ export const LOADS = [
     200,
     overGrpc('Stream', (origins) => [start({ url: `${origins.http2}/large` })], { stalls: true }),
   ],
-  ['Stalled HTTP downloads from an HTTP/2 origin', 200, overHttp((origins) => `GET ${origins.http2}/large`)],
+  [
+    'Stalled HTTP downloads from an HTTP/2 origin',
+    200,
+    overHttp((origins) => `GET ${origins.http2}/large`, { reads: false }),
+  ],
   ['Event streams', 256, overHttp(({ http1 }) => `GET ${http1}/events`)],
   ['Idle tunnels', 4096, overHttp(({ wide }) => `CONNECT ${new URL(wide).host}`)],
   ['Leaked idle connections', 4096, overHttp(() => 'GET /', { isCall: false })],

@@ -24,7 +24,9 @@ async function measure(stage, load, count) {
       { match: origins.wide, pool: { maxConnections: 4096 } },
     ],
   };
-  const daemon = await stage.warmline(0, { config, env: [`NODE_OPTIONS=--max-old-space-size=${HEAP_MIB}`] });
+  const start = () => stage.warmline(0, { config, env: [`NODE_OPTIONS=--max-old-space-size=${HEAP_MIB}`] });
+  // After thousands of connections, a port that was free a moment ago may be taken.
+  const daemon = await start().catch(start);
   const opened = [];
   try {
     const polite = startPoliteCaller(daemon, origins, opened);

@@ -13,6 +13,8 @@ const PIECES_TO_JOIN = 256;
 const GROWTH_SHARE = 0.5;
 
 const NO_ROOM = "The daemon's buffers stayed full of this caller's responses. Read them, or raise limits.bufferBudget.";
+const WAITED_FOR_ROOM =
+  "Time ran out while the response waited for room in the daemon's buffers. See who holds them with warmline status, or raise limits.bufferBudget.";
 
 /**
  * Holds a response until it is whole, and then sends it as one message.
@@ -82,7 +84,7 @@ export class FetchRpc extends UnaryRpc implements Handler {
   override onFailure(failure: Failure): void {
     const waitedForRoom = this.head && this.call.buffers.waitingFor && failure.type === 'connection_read_timeout';
     this.#pieces = [];
-    super.onFailure(waitedForRoom ? new Failure('http_response_body_size', NO_ROOM) : failure);
+    super.onFailure(waitedForRoom ? new Failure('http_response_body_size', WAITED_FOR_ROOM) : failure);
   }
 
   get #maxBytes(): number {

@@ -80,8 +80,7 @@ export function createGrpcServer({ parts, callerAt }: GrpcServerParts, limits: L
 
 /** The windows are HTTP/2's default until a connection's `ReceiveWindow` widens them. */
 export function injectorFor(server: Server, onSession: (session: Http2Session) => void): ConnectionInjector {
-  // Node counts a reset stream as open until the turn ends, so a burst of cancels looks like too many streams.
-  addHttp2Options(server, { ...RESET_ALLOWANCE, maxSessionRejectedStreams: RESET_ALLOWANCE.streamResetBurst });
+  addHttp2Options(server, RESET_ALLOWANCE);
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
   for (const http2 of http2ServersOf(server)) {
     http2.updateSettings({ maxFrameSize: WIDE_WINDOW_BYTES });

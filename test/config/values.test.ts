@@ -73,6 +73,7 @@ test.each([
   ['limits.maxConnections', '0', 'a whole number, 1 or more'],
   ['shutdown.delay', '0', 'a duration with a unit'],
   ['defaults.timeouts.connect', '0s', 'no limit is written off'],
+  ['defaults.breaker.pause', '0s', 'at least 1ms; found'],
   ['defaults.timeouts.total', '30d', 'at most'],
   ['defaults.pool', '4', 'expected a mapping'],
   ['defaults.pool.probe', 'POST /x', 'GET, HEAD or OPTIONS'],

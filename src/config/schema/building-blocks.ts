@@ -11,7 +11,11 @@ const keysOfSection = new WeakMap<object, string[]>();
 
 /** Why a value is refused, where there is more to say than what was expected. */
 export class Refusal {
-  constructor(readonly text: string) {}
+  constructor(
+    readonly text: string,
+    /** Other programs take a zero for no limit, so its writer may have meant `off`. */
+    readonly isZero = false,
+  ) {}
 }
 
 export interface Kind<T> {
@@ -84,7 +88,10 @@ export const orOff = <T, Off>(kind: Kind<T>, off: Off): Kind<T | Off> => ({
   ...kind,
   expected: `${kind.expected}, or off`,
   forms: [...(kind.forms ?? TEXT_FORMS), ...OFF_FORMS],
-  read: (text) => (isOff(text) ? off : kind.read(text)),
+  read(text) {
+    const value = isOff(text) ? off : kind.read(text);
+    return value instanceof Refusal && value.isZero ? new Refusal(`${value.text}; no limit is written off`) : value;
+  },
 });
 
 /** A list. One item may stand alone, and text is split at commas so that a variable can hold several. */

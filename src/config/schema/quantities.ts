@@ -19,8 +19,7 @@ function quantity(
     read(text) {
       const amount = parse(text);
       if (amount === undefined || amount === Infinity) return undefined;
-      if (amount < min)
-        return new Refusal(`expected at least ${format(min)}${amount === 0 ? '; no limit is written off' : ''}`);
+      if (amount < min) return new Refusal(`expected at least ${format(min)}`, amount === 0);
       return amount > max ? new Refusal(`expected at most ${format(max)}`) : amount;
     },
   });

@@ -74,6 +74,13 @@ export const PATTERNS = [
     const calls = times.flatMap((at) => [at, ...apart(11, () => 1000 + 3000 * random(), at)]);
     return { calls, countFrom: times[LEARNING_BURSTS - 1] + MINUTE };
   }),
+  pattern('A job every 15 minutes, of 20 calls 1 s apart', 5, (random) => {
+    const times = starts(random, 15 * MINUTE, 12);
+    return {
+      calls: times.flatMap((at) => starts(random, SECOND, 20, at)),
+      countFrom: times[LEARNING_BURSTS - 1] + MINUTE,
+    };
+  }),
   pattern('One every 2 to 10 s, to a mixed fleet', [5, 75], everyFewSeconds),
   pattern('Poisson, 30 s apart, to an impatient origin', 5, (random) => ({
     calls: apart(300, () => -30_000 * Math.log(1 - random())),

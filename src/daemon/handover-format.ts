@@ -17,6 +17,7 @@ function poolsSchema() {
     tunnelSpares: count.catch(0),
     requests: count.catch(0),
     closed: z.object({ not_reusable: count.catch(0) }).catch({ not_reusable: 0 }),
+    warming: z.object({ reason: z.string() }).optional().catch(undefined),
     idleTimeout: timeout,
     unusedIdleTimeout: timeout,
   });

@@ -5,7 +5,7 @@ import type { Exchange } from '../exchange/exchange.js';
 import { Failure, messageOf } from '../model/failure.js';
 import type { Log } from '../model/log.js';
 import { parseOrigin } from '../model/origin.js';
-import type { OriginRecord } from '../model/origin-history.js';
+import type { KeepAliveBehaviour, OriginRecord } from '../model/origin-history.js';
 import { type LaneSpec, MAIN_LANE, TUNNEL_LANE } from '../pool/ports/target.js';
 import { systemClock as clock } from '../runtime/clock.js';
 import { type History, type PredecessorsPool, readHistory, readPools, recordFrom } from './handover-format.js';
@@ -27,7 +27,7 @@ interface Inheritance {
  *
  * 1. It keeps asking for a minute, since a network policy may admit a new pod late.
  * 2. A Service may lead the question back here, so an answer with this daemon's own `instance` does not count.
- * 3. It opens the predecessor's connections, as far as its own rules allow, but none to an origin that closes them.
+ * 3. It opens the predecessor's connections, as far as its own rules for access and for warming allow.
  */
 export class Handover {
   /** Tells this run of the daemon from any other. */
@@ -89,15 +89,13 @@ export class Handover {
       const target = !signal.aborted && this.#targetFor(record.origin, MAIN_LANE);
       if (target) this.exchange.pool.inherit(target, record);
     }
-    const closing = new Set(records.filter(({ keepAlive }) => keepAlive === 'closes').map(({ origin }) => origin));
+    const behaviours = new Map(records.map(({ origin, keepAlive }) => [origin, keepAlive]));
     const left = pools.values();
     let origins = 0;
     const work = async (): Promise<void> => {
-      for (const { origin, floor, common, open, tunnelSpares } of left) {
-        const opened = await Promise.all([
-          this.#open(origin, MAIN_LANE, closing.has(origin) ? 0 : Math.max(floor, common ?? open)),
-          this.#open(origin, TUNNEL_LANE, tunnelSpares),
-        ]);
+      for (const pool of left) {
+        const behaviour = behaviours.get(pool.origin);
+        const opened = await Promise.all([MAIN_LANE, TUNNEL_LANE].map((lane) => this.#open(pool, lane, behaviour)));
         if (opened.includes(true)) origins++;
       }
     };
@@ -105,13 +103,23 @@ export class Handover {
     return origins;
   }
 
-  async #open(name: string, lane: LaneSpec, count: number): Promise<boolean> {
-    const target = count > 0 && !this.#stopped.signal.aborted && this.#targetFor(name, lane);
-    if (!target || (lane === TUNNEL_LANE && target.origin.port !== 443 && !target.policy.keepWarmForIsSet))
-      return false;
-    return new Promise((resolve) =>
-      this.exchange.pool.open(target, lane, count, (result) => resolve(!(result instanceof Failure))),
-    );
+  async #open(pool: PredecessorsPool, lane: LaneSpec, behaviour: KeepAliveBehaviour | undefined): Promise<boolean> {
+    const isForTunnels = lane === TUNNEL_LANE;
+    const had = isForTunnels ? pool.tunnelSpares : Math.max(pool.floor, pool.common ?? pool.open);
+    const target = had > 0 && !this.#stopped.signal.aborted && this.#targetFor(pool.origin, lane);
+    if (!target) return false;
+    const { keepWarmFor, keepWarmForIsSet, minIdle } = target.policy;
+    // The first release gives no reason, but connections that no request led to can only have been asked for.
+    const wasAsked = !isForTunnels && (pool.warming ? pool.warming.reason === 'requested' : pool.requests === 0);
+    const isHarmless = isForTunnels ? target.origin.port === 443 : behaviour === 'keeps' || behaviour === 'claims';
+    const mayOpenAll = keepWarmFor > 0 && (wasAsked || isHarmless || keepWarmForIsSet);
+    const count = mayOpenAll ? had : Math.min(had, isForTunnels ? 0 : minIdle);
+    if (count === 0) return false;
+    return new Promise((resolve) => {
+      const done = (result: number | Failure): void => resolve(!(result instanceof Failure));
+      if (wasAsked || !mayOpenAll) this.exchange.pool.warm(target, lane, count, done);
+      else this.exchange.pool.open(target, lane, count, done);
+    });
   }
 
   #targetFor(name: string, lane: LaneSpec) {

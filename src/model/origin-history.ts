@@ -1,6 +1,6 @@
 // What one daemon tells its successor about origins. Times are ages, since the two share no clock.
 
-export type KeepAliveVerdict = 'unknown' | 'claims' | 'keeps' | 'closes';
+export type KeepAliveBehaviour = 'unknown' | 'claims' | 'keeps' | 'closes';
 
 export type BurstRecord = readonly [agoMs: number, connections: number];
 
@@ -26,7 +26,7 @@ export interface TimeoutsRecord {
 export interface OriginRecord {
   readonly origin: string;
   readonly protocol: { readonly shared: boolean; readonly capacity: number } | null;
-  readonly keepAlive: KeepAliveVerdict;
+  readonly keepAlive: KeepAliveBehaviour;
   readonly dialMs: number;
   readonly requests: { readonly timeouts: TimeoutsRecord; readonly demand: DemandRecord | null };
   readonly tunnels: { readonly timeouts: TimeoutsRecord; readonly demand: DemandRecord | null } | null;

@@ -27,12 +27,12 @@ export class Connector<C extends PoolConnection> {
   }
 
   /** Dials up to `count` as the limits allow, and tells `done` how many are open once the dials end. */
-  fill(lane: Lane<C>, count: number, done: (result: number | Failure) => void): void {
+  fill(lane: Lane<C>, count: number, cause: DialCause, done: (result: number | Failure) => void): void {
     const { state } = this;
     const { origin, connections } = lane;
     const usable = [...connections].filter((pooled) => pooled.isActive).length;
     const room = Math.min(origin.policy.maxConnections - origin.slots, state.limits.maxConnections - state.slots.total);
-    for (let missing = Math.min(room, count - usable - lane.dials); missing > 0; missing--) this.dial(lane, 'asked');
+    for (let missing = Math.min(room, count - usable - lane.dials); missing > 0; missing--) this.dial(lane, cause);
     const dials = usable < count ? [...lane.pending].filter(({ dial }) => dial) : [];
     let unsettled = dials.length + 1;
     let firstFailure: Failure | undefined;

@@ -30,6 +30,7 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     readonly noTrafficMs: number;
   };
   readonly #isRetry: boolean;
+  readonly #mayRaiseAge: boolean;
   readonly #generation: number;
   #stage: 'waiting' | 'reported' | 'released' = 'waiting';
 
@@ -57,6 +58,7 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
       noTrafficMs: isIdle ? now - pooled.trafficAt : 0,
     };
     this.#isRetry = request.fresh;
+    this.#mayRaiseAge = !pooled.connection.shared || request.repeatable || !pooled.needsValidation(now);
     this.#generation = lane.origin.backoff.generation;
 
     if (pooled.served === 0) lane.dialBackoff.noteSpareTaken();
@@ -96,7 +98,9 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     history.noteAnswerTime(now - at);
     if (this.#isRetry) timeouts.drops.noteRetryAnswered(now - RETRY_MS, now);
     timeouts.noteAlive(usage, quietMs, now);
-    timeouts.drops.noteAnswer(noTrafficMs, now);
+    // A request that skipped the validation must not raise the age at which the next one may.
+    const provenMs = this.#mayRaiseAge ? noTrafficMs : Math.min(noTrafficMs, timeouts.drops.answeredAfterMs(now) ?? 0);
+    timeouts.drops.noteAnswer(provenMs, now);
     if (this.pooled.longLeaseAt <= now) this.events.run(() => this.state.work.maintainBy(this.pooled.lane));
   }
 
@@ -149,7 +153,7 @@ export class ConnectionLease<C extends PoolConnection> implements Lease<C> {
     this.events.offer(pooled);
     work.topUpIfShort(lane);
     if (pooled.leases > 0) return;
-    const provenAt = lane.origin.history.keepAlive.verdict === 'keeps' ? Infinity : now + lane.hangUpMs;
+    const provenAt = lane.origin.history.keepAlive.behaviour === 'keeps' ? Infinity : now + lane.hangUpMs;
     // A first response this late may have waited for a worker, and other requests may be waiting for this one's.
     const mayBlock = this.#before.isFirst && lane.leased > 0 && now >= pooled.longLeaseAt;
     work.maintainBy(lane, mayBlock ? now : Math.min(pooled.replaceAt(now), pooled.validateAt, provenAt));

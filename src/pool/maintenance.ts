@@ -59,11 +59,15 @@ export class Maintenance<C extends PoolConnection> {
    */
   #freeWorker({ origin, connections }: Lane<C>): void {
     const { now } = this.state;
-    if (origin.answered < origin.history.mostServedAtOnce) return;
-    const isStuck = (pooled: PooledConnection<C>): boolean =>
-      pooled.leases > 0 && !pooled.isAnswered && !pooled.isHandedOver && now >= pooled.longLeaseAt;
-    const idle = [...connections].some(isStuck) && origin.idle.toArray().find(({ isAnswered }) => isAnswered);
-    if (idle) this.state.connections.close(idle, 'capacity');
+    const stuck = [...connections].find(
+      (pooled) => pooled.leases > 0 && !pooled.isAnswered && !pooled.isHandedOver && now >= pooled.longLeaseAt,
+    );
+    if (!stuck) return;
+    // A server accepts connections in the order in which they came.
+    const blockers = origin.idle.toArray().filter(({ isAnswered, serial }) => isAnswered || serial < stuck.serial);
+    const accepted = origin.answered + blockers.filter(({ isAnswered }) => !isAnswered).length;
+    if (blockers[0] && accepted >= origin.history.mostServedAtOnce)
+      this.state.connections.close(blockers[0], 'capacity');
   }
 
   #listedUntil({ origin, spec, activeAt }: Lane<C>): number {
@@ -71,14 +75,14 @@ export class Maintenance<C extends PoolConnection> {
     return spec.warmed ? activeAt + LINGER_MS : activeAt;
   }
 
-  /** Each of these returns when it next has work. */
+  /** This and the two methods below return when they next have work. */
   #noteAge(pooled: PooledConnection<C>): number {
     const { now } = this.state;
     const { lane, usage, leases, idleSince } = pooled;
     const { keepAlive } = lane.origin.history;
     if (now - pooled.openedAt > lane.hangUpMs) lane.dialBackoff.noteSuccess(pooled.dialledAt);
     if (leases > 0) return now < pooled.longLeaseAt ? pooled.longLeaseAt : Infinity;
-    if (usage === 'unused' || keepAlive.verdict === 'keeps' || !pooled.isActive) return Infinity;
+    if (usage === 'unused' || keepAlive.behaviour === 'keeps' || !pooled.isActive) return Infinity;
     if (now < idleSince + lane.hangUpMs) return idleSince + lane.hangUpMs;
     keepAlive.noteOutlastedResponse();
     return Infinity;

@@ -11,7 +11,7 @@ import { type LaneSpec, MAIN_LANE, type Target, TUNNEL_LANE } from './ports/targ
 import { reconfigure } from './reconfigure.js';
 import { Registry } from './registry.js';
 import { type PoolEvents, PoolState } from './state/pool-state.js';
-import type { PooledConnection } from './state/pooled-connection.js';
+import type { DialCause, PooledConnection } from './state/pooled-connection.js';
 import type { Lane } from './state/records.js';
 import { Waiter } from './state/waiter.js';
 import { poolsStatus } from './status.js';
@@ -61,7 +61,7 @@ export class Pool<C extends PoolConnection> {
     this.#maintenance = new Maintenance(this.#state, this.#connector, this.#registry);
   }
 
-  /** Calls `onLease` or `onRefused` once, possibly before it returns, unless the ticket is cancelled first. */
+  /** Calls `onLease` or `onRefused` once, possibly before it returns, unless the result is cancelled first. */
   acquire(request: LeaseRequest<C>): PendingLease {
     const state = this.#state;
     state.work.beginOperation();
@@ -90,11 +90,11 @@ export class Pool<C extends PoolConnection> {
 
   /** Opens connections on the operator's word, and keeps them for `keepWarmFor`. */
   warm(target: Target<C>, spec: LaneSpec, count: number, done: (result: number | Failure) => void): void {
-    this.open(target, spec, count, (result) => {
+    this.#fill(target, spec, count, 'asked', (result) => {
       const lane = this.#registry.origins.get(target.name)?.lanes.get(spec.key);
       if (lane && typeof result === 'number' && result > 0) {
         this.#run(() => {
-          lane.warming.noteRequested(Math.min(count, result), this.#state.now);
+          lane.warming.noteWarmCall(Math.min(count, result), this.#state.now);
           this.#state.work.maintainBy(lane);
         });
       }
@@ -102,13 +102,9 @@ export class Pool<C extends PoolConnection> {
     });
   }
 
-  /** Opens connections once. Whether they are replaced is left to the warming policy. */
+  /** Opens connections once. Whether they stay, and are replaced, is left to the warming policy. */
   open(target: Target<C>, spec: LaneSpec, count: number, done: (result: number | Failure) => void): void {
-    this.#run(() => {
-      const lane = this.#registry.laneFor(target, spec);
-      if (lane instanceof Failure) this.#state.work.defer(() => done(lane));
-      else this.#connector.fill(lane, count, done);
-    });
+    this.#fill(target, spec, count, 'unasked', done);
   }
 
   /** Counts a request that failed, for the status. */
@@ -207,6 +203,20 @@ export class Pool<C extends PoolConnection> {
         for (const pooled of [...lane.connections]) state.connections.close(pooled, 'shutdown');
         this.#registry.flush(lane, 'shutdown');
       }
+    });
+  }
+
+  #fill(
+    target: Target<C>,
+    spec: LaneSpec,
+    count: number,
+    cause: DialCause,
+    done: (result: number | Failure) => void,
+  ): void {
+    this.#run(() => {
+      const lane = this.#registry.laneFor(target, spec);
+      if (lane instanceof Failure) this.#state.work.defer(() => done(lane));
+      else this.#connector.fill(lane, count, cause, done);
     });
   }
 

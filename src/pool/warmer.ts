@@ -14,12 +14,12 @@ const CROWDED_RETRY_MS = 50;
 type Kind = 'asked' | 'unasked';
 
 /** What a lane has, or is dialling, that will last. */
-interface Stock {
+interface Counts {
   open: number;
   ready: number;
 }
 
-const lacks = (stock: Stock, { open, ready }: Wanted): boolean => stock.open < open || stock.ready < ready;
+const lacks = (counts: Counts, { open, ready }: Wanted): boolean => counts.open < open || counts.ready < ready;
 
 /**
  * Dials what a lane's floor lacks, and replaces its connections before they retire.
@@ -41,19 +41,19 @@ export class Warmer<C extends PoolConnection> {
   /** Returns when it next has work. */
   warm(lane: Lane<C>, firstFloor: Floor): number {
     const { now } = this.state;
-    const stock = { open: lane.dials, ready: lane.dials - lane.assigned.size };
+    const counts = { open: lane.dials, ready: lane.dials - lane.assigned.size };
     let next = Infinity;
     for (const pooled of lane.connections) {
       const replaceAt = pooled.replaceAt(now);
-      if (pooled.isHandedOver) stock.open++;
+      if (pooled.isHandedOver) counts.open++;
       if (!pooled.isActive || replaceAt <= now) continue;
       next = Math.min(next, replaceAt);
-      stock.open++;
-      if (pooled.room > 0) stock.ready++;
+      counts.open++;
+      if (pooled.room > 0) counts.ready++;
     }
-    stock.ready = Math.max(0, stock.ready);
-    for (let floor = firstFloor; lacks(stock, floor); stock.open++, stock.ready++) {
-      const kind = lacks(stock, floor.asked) ? 'asked' : 'unasked';
+    counts.ready = Math.max(0, counts.ready);
+    for (let floor = firstFloor; lacks(counts, floor); counts.open++, counts.ready++) {
+      const kind = lacks(counts, floor.asked) ? 'asked' : 'unasked';
       const allowedAt = this.#mayDialAt(lane, kind, Math.max(floor.open, floor.ready + lane.leased));
       if (allowedAt > now) return Math.min(next, allowedAt);
       this.#dial(lane, kind);

@@ -40,6 +40,18 @@ test('pools in format 1 are taken over, but not the spares that hold up an origi
   expect(closing.sockets).toEqual([]);
 });
 
+test('nothing is opened to an origin that has not answered yet, or whose warming is off', async () => {
+  const [slow, unwarmed] = [await startOrigin(() => {}), await startOrigin()];
+  const old = await startDaemon();
+  await old.send(unwarmed.url);
+  old.send(slow.url).catch(() => {});
+  await until(() => slow.requests.length === 1);
+  const origins = [{ match: unwarmed.url, pool: { keepWarmFor: 'off' } }];
+  const next = await startDaemon({ warmFrom: `http://127.0.0.1:${old.ports.admin}`, origins });
+  await until(() => next.logs.some(({ msg }) => msg === "opened the predecessor's pools"));
+  expect([slow.sockets.length, unwarmed.sockets.length]).toEqual([1, 1]);
+});
+
 test('it keeps asking after it is ready, and does not take its own answer', async () => {
   const origin = await startOrigin();
   const old = await startDaemon();

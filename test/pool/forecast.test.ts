@@ -29,10 +29,15 @@ describe('a forecast', () => {
   test('wants connections only around the expected time, and lapses after two misses', () => {
     const forecast = after(every(60_000, 4), 5);
     const wanted = [200_000, 239_000, 270_000, 299_500, 359_500].map(
-      (now) => forecast.outlook(now, TIMING).connections,
+      (now) => forecast.predict(now, TIMING).connections,
     );
     expect(wanted).toEqual([0, 5, 0, 5, 0]);
-    expect(forecast.outlook(320_000, TIMING).changesAt).toBe(Infinity);
+    expect(forecast.predict(320_000, TIMING).changesAt).toBe(Infinity);
+  });
+
+  test('finds the rhythm of a job whose own calls are evenly paced', () => {
+    const forecast = after(every(900_000, 4).flatMap((at) => every(1000, 20, at)));
+    expect(forecast.nextBurst(3_000_000)).toMatchObject({ at: 3_600_000, periodMs: 900_000 });
   });
 
   test('survives one miss', () => {
@@ -56,7 +61,7 @@ describe('a forecast', () => {
       const times = every(periodMs, 12).map((at, index) => at + jitter[index]);
       return times.slice(4).every((at, index) => {
         const forecast = after(times.slice(0, 4 + index), 7);
-        return forecast.outlook(at - TIMING.leadMs, TIMING).connections === 7;
+        return forecast.predict(at - TIMING.leadMs, TIMING).connections === 7;
       });
     });
     fc.assert(property, { seed: 7232, numRuns: 200 });
@@ -70,7 +75,7 @@ describe('a forecast', () => {
       const [forecast, now] = [after(times), times.at(-1)];
       expect(forecast.records(now).length).toBeLessThanOrEqual(64);
       let changes = 0;
-      for (let at = now; at !== Infinity && changes < 100; changes++) at = forecast.outlook(at, TIMING).changesAt;
+      for (let at = now; at !== Infinity && changes < 100; changes++) at = forecast.predict(at, TIMING).changesAt;
       expect(changes).toBeLessThan(30);
     });
     fc.assert(property, { seed: 7233, numRuns: 100 });

@@ -131,6 +131,15 @@ describe('silent drops', () => {
     expect(drops.safeIdleMs(6)).toBe(Infinity);
   });
 
+  test('a lesson from impatient callers soon lapses', () => {
+    const drops = new SilentDrops();
+    for (const now of [1000, 2000, 3000]) {
+      drops.noteLoss('abandoned', 1500, now);
+      drops.noteAnswer(0, now);
+    }
+    expect([drops.safeIdleMs(4000), drops.safeIdleMs(700_000)]).toEqual([750, Infinity]);
+  });
+
   test('resets teach only where the retry is answered', () => {
     const [blocked, forgotten] = [new SilentDrops(), new SilentDrops()];
     for (const now of [1e5, 2e5, 3e5]) {
@@ -145,7 +154,7 @@ describe('silent drops', () => {
     const rig = new Rig();
     const target = rig.target('x', { validateAfterInactivity: 2000 }, { streams: 10 });
     const [connection] = rig.use(target);
-    const waited = [5000, 5200, 3000, 9000, 9000].map((idleMs) => {
+    const waited = [5000, 5400, 3000, 5800, 5800].map((idleMs) => {
       rig.advance(idleMs);
       const post = rig.acquire(target);
       const waits = post.settled === 0;

@@ -76,6 +76,26 @@ describe('doing no harm', () => {
     ]);
   });
 
+  test('a retry does not wait behind an older spare', () => {
+    const { rig, target } = start({ keepWarmFor: 0 });
+    rig.pool.warm(target, MAIN_LANE, 1, () => {});
+    rig.advance(100);
+    rig.hold(target, 1, { fresh: true });
+    rig.advance(1100);
+    expect(rig.connections.map(({ closed }) => closed)).toEqual(['capacity', undefined]);
+  });
+
+  test('the spare beside a stream goes with it, where the origin has kept no connection yet', () => {
+    const { rig, target } = start({ idleTimeout: 55_000 });
+    const [stream] = rig.hold(target);
+    stream.lease.reportResponse(true);
+    rig.advance(5000);
+    stream.connection.link.close('incomplete_exchange');
+    stream.release('unanswered');
+    rig.advance(10);
+    expect([rig.connections.length, rig.open]).toEqual([2, []]);
+  });
+
   test('connections that were never used are leased oldest first', () => {
     const { rig, target } = start();
     rig.pool.warm(target, MAIN_LANE, 3, () => {});

@@ -76,7 +76,7 @@ export class OriginHistory {
     return {
       origin,
       protocol: this.protocol ?? null,
-      keepAlive: this.keepAlive.verdict,
+      keepAlive: this.keepAlive.behaviour,
       dialMs: Math.round(this.dialMs),
       requests: this.requests.record(now),
       tunnels: this.#tunnels?.record(now) ?? null,

@@ -25,7 +25,7 @@ export interface Dial {
 
 /** A lease that has lasted this long may be a stream that never ends. */
 const LONG_LEASE_MS = 1000;
-/** How long a leftover connection may stay silent towards an origin that has answered nothing yet. */
+/** How long a leftover connection may stay silent towards an origin that may not keep connections open. */
 const UNPROVEN_SPARE_MS = 2000;
 
 const ACTIVE: ConnectionState = { kind: 'active' };
@@ -190,14 +190,23 @@ export class PooledConnection<C extends PoolConnection> {
 
   /** A silent connection that nobody asked for must not hold a worker of an origin that may have few. */
   #idleLimit(): number {
-    const { policy, history } = this.lane.origin;
-    const { verdict } = history.keepAlive;
-    const isWelcome = this.usage === 'used' || this.dial.cause === 'asked' || this.lane.askedFloor > 0;
-    let limitMs = Infinity;
-    if (!isWelcome && this.lane.spec.use === 'raw')
-      limitMs = this.dial.cause === 'request' ? UNPROVEN_SPARE_MS : Infinity;
-    else if (!isWelcome && verdict === 'unknown') limitMs = UNPROVEN_SPARE_MS;
-    else if (!isWelcome && verdict === 'closes') limitMs = this.lane.hangUpMs;
-    return this.idleSince + Math.min(policy.idleTimeout, limitMs);
+    const { lane, dial, idleSince } = this;
+    const isWanted = this.usage === 'used' || dial.cause === 'asked' || lane.askedFloor > 0;
+    return idleSince + Math.min(lane.origin.policy.idleTimeout, isWanted ? Infinity : this.#longestSilenceMs());
+  }
+
+  #longestSilenceMs(): number {
+    const { lane, dial } = this;
+    if (lane.spec.use === 'raw') return dial.cause === 'request' ? UNPROVEN_SPARE_MS : Infinity;
+    switch (lane.origin.history.keepAlive.behaviour) {
+      case 'keeps':
+        return Infinity;
+      case 'closes':
+        return lane.hangUpMs;
+      case 'claims':
+        return lane.leased > 0 ? Infinity : UNPROVEN_SPARE_MS;
+      default:
+        return UNPROVEN_SPARE_MS;
+    }
   }
 }

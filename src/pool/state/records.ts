@@ -155,7 +155,7 @@ export class Lane<C extends PoolConnection> extends Scheduled {
       limit: Math.min(policy.maxConnections, origin.backoff.value),
       isPinned: target.warmth === 'pinned',
       tunnelPort: spec.use === 'raw' ? target.origin.port : undefined,
-      keepAlive: origin.history.keepAlive.verdict,
+      keepAlive: origin.history.keepAlive.behaviour,
       hasLongLease: this.#hasLongLease(now),
       ...this.dialTiming(now),
       dialFailures: this.dialBackoff.failures,

@@ -2,15 +2,27 @@ import { inForce, longest, type Observation, slackOf } from './observation.js';
 
 /** No middlebox forgets a flow sooner than this, so silence at a lower age is the origin's own. */
 const MIN_DROP_MS = 1000;
-/** Only a lost request can show this lesson to be right, so it is kept for longer than the others. */
-const LESSON_MS = 6 * 3_600_000;
+const MIN_LESSON_MS = 600_000;
+const MAX_LESSON_MS = 6 * 3_600_000;
 const LOSSES_TO_OUTRANK_ANSWER = 3;
 const WEIGHT_OF_A_LESSON = 6;
 
-/** A caller that gives up may only be impatient, so that counts for less. */
-const WEIGHTS = { timeout: 3, abandoned: 2, reset: 2 } as const;
+/**
+ * A caller that gives up may only be impatient, so that counts for less. No trial can disprove one of these lessons,
+ * so each lasts for a multiple of its own age, which bounds the dials that a false one costs.
+ */
+const LOSSES = {
+  timeout: { weight: 3, lasts: 600 },
+  abandoned: { weight: 2, lasts: 100 },
+  reset: { weight: 2, lasts: 600 },
+} as const;
 
-export type Loss = keyof typeof WEIGHTS;
+export type Loss = keyof typeof LOSSES;
+
+type Evidence = Observation & { readonly weight: number; readonly lasts: number };
+
+const held = (evidence: Evidence | undefined, now: number): number | undefined =>
+  evidence && inForce(evidence, now, Math.min(MAX_LESSON_MS, Math.max(MIN_LESSON_MS, evidence.lasts * evidence.ms)));
 
 /**
  * Learns how long the path to an origin keeps an idle flow. A middlebox that forgets one sends no close.
@@ -24,9 +36,9 @@ export type Loss = keyof typeof WEIGHTS;
  */
 export class SilentDrops {
   #answered: Observation | undefined;
-  #lesson: Observation | undefined;
-  #suspicion: (Observation & { weight: number }) | undefined;
-  #confirmed: (Observation & { weight: number }) | undefined;
+  #lesson: Evidence | undefined;
+  #suspicion: Evidence | undefined;
+  #confirmed: Evidence | undefined;
   #outranked = { ms: 0, losses: 0 };
   #reset: Observation | undefined;
 
@@ -36,7 +48,7 @@ export class SilentDrops {
   }
 
   droppedAfterMs(now: number): number | undefined {
-    return inForce(this.#lesson, now, LESSON_MS);
+    return held(this.#lesson, now);
   }
 
   /** Whether the path has been seen to keep a flow for about this long. */
@@ -54,7 +66,7 @@ export class SilentDrops {
 
   inherit(answeredAfterMs: number | null, droppedAfterMs: number | null, now: number): void {
     if (answeredAfterMs !== null) this.#answered ??= { ms: answeredAfterMs, at: now };
-    if (droppedAfterMs !== null) this.#lesson ??= { ms: droppedAfterMs, at: now };
+    if (droppedAfterMs !== null) this.#lesson ??= { ms: droppedAfterMs, at: now, ...LOSSES.abandoned };
   }
 
   noteAnswer(idleMs: number, now: number): void {
@@ -86,16 +98,16 @@ export class SilentDrops {
       if (this.#outranked.losses < LOSSES_TO_OUTRANK_ANSWER) return;
       this.#answered = undefined;
     }
-    const earlierMs = this.#suspicion?.ms ?? inForce(this.#confirmed, now, LESSON_MS) ?? Infinity;
-    this.#suspicion = { ms: Math.min(idleMs, earlierMs), at: now, weight: WEIGHTS[loss] };
+    const earlierMs = this.#suspicion?.ms ?? held(this.#confirmed, now) ?? Infinity;
+    this.#suspicion = { ms: Math.min(idleMs, earlierMs), at: now, ...LOSSES[loss] };
   }
 
-  #confirm(suspicion: Observation & { weight: number }, now: number): void {
-    const earlier = inForce(this.#confirmed, now, LESSON_MS) === undefined ? undefined : this.#confirmed;
+  #confirm(suspicion: Evidence, now: number): void {
+    const earlier = held(this.#confirmed, now) === undefined ? undefined : this.#confirmed;
     const ms = Math.min(suspicion.ms, earlier?.ms ?? Infinity);
     const weight = suspicion.weight + (earlier?.weight ?? 0);
     this.#suspicion = undefined;
-    this.#confirmed = { ms, at: now, weight };
-    if (weight >= WEIGHT_OF_A_LESSON) this.#lesson = { ms, at: now };
+    this.#confirmed = { ms, at: now, weight, lasts: Math.max(suspicion.lasts, earlier?.lasts ?? 0) };
+    if (weight >= WEIGHT_OF_A_LESSON) this.#lesson = this.#confirmed;
   }
 }

@@ -19,7 +19,7 @@ export interface DialTiming {
   readonly lifeMs: number;
 }
 
-export interface Outlook {
+export interface Prediction {
   /** The connections that bursts expected about now will want. */
   readonly connections: number;
   /** Rhythms account for the calls, so nothing is needed between their bursts. */
@@ -27,7 +27,7 @@ export interface Outlook {
   readonly changesAt: number;
 }
 
-const NO_OUTLOOK: Outlook = { connections: 0, isRegular: false, changesAt: Infinity };
+const NO_PREDICTION: Prediction = { connections: 0, isRegular: false, changesAt: Infinity };
 
 /** How early and how late a burst is waited for. While one connection lasts that long, waiting is free. */
 function marginOf({ errorMs, toleranceMs }: Rhythm, { lifeMs }: DialTiming): number {
@@ -70,8 +70,8 @@ export class Forecast {
     return this.#recent.at(-1)?.isRegular === true && regular >= REGULAR_SHARE * this.#recent.length;
   }
 
-  outlook(now: number, timing: DialTiming): Outlook {
-    if (this.#rhythms.length === 0) return NO_OUTLOOK;
+  predict(now: number, timing: DialTiming): Prediction {
+    if (this.#rhythms.length === 0) return NO_PREDICTION;
     let [connections, changesAt, isOverdue] = [0, Infinity, false];
     for (const rhythm of this.#rhythms) {
       const marginMs = marginOf(rhythm, timing);
@@ -130,7 +130,9 @@ export class Forecast {
     const found = this.#rhythms.length < MAX_RHYTHMS && findRhythm(this.#unexplained, maxPeriodMs);
     if (!found) return;
     this.#rhythms.push(found);
-    this.#unexplained = this.#unexplained.filter(({ isRegular }) => !isRegular);
+    // A job that paces its calls may have a longer rhythm of its own, which its first burst must still be able to show.
+    const startsJob = ({ quietMs }: Burst): boolean => quietMs > 3 * found.periodMs;
+    this.#unexplained = this.#unexplained.filter((each) => startsJob(each) || !found.bursts.includes(each));
   }
 
   /** The nearest rhythm takes the burst. So does any other whose own burst would run into this one. */

@@ -1,4 +1,4 @@
-import type { KeepAliveVerdict } from '../../model/origin-history.js';
+import type { KeepAliveBehaviour } from '../../model/origin-history.js';
 
 /**
  * Says whether an origin keeps connections open. One that does not may serve one connection at a time, and a silent
@@ -9,23 +9,23 @@ import type { KeepAliveVerdict } from '../../model/origin-history.js';
  * 3. It `closes` them once a connection has ended with its first response, until rule 2 applies again.
  */
 export class KeepAliveEvidence {
-  verdict: KeepAliveVerdict = 'unknown';
+  behaviour: KeepAliveBehaviour = 'unknown';
 
   noteResponse(isFirstOnConnection: boolean, keepsAlive: boolean): void {
     if (!isFirstOnConnection) this.noteOutlastedResponse();
     else if (!keepsAlive) this.noteEndedWithFirstResponse();
-    else if (this.verdict === 'unknown') this.verdict = 'claims';
+    else if (this.behaviour === 'unknown') this.behaviour = 'claims';
   }
 
   noteOutlastedResponse(): void {
-    this.verdict = 'keeps';
+    this.behaviour = 'keeps';
   }
 
   noteEndedWithFirstResponse(): void {
-    this.verdict = 'closes';
+    this.behaviour = 'closes';
   }
 
-  inherit(verdict: KeepAliveVerdict): void {
-    if (this.verdict === 'unknown' || this.verdict === 'claims') this.verdict = verdict;
+  inherit(behaviour: KeepAliveBehaviour): void {
+    if (this.behaviour === 'unknown' || this.behaviour === 'claims') this.behaviour = behaviour;
   }
 }

@@ -1,4 +1,4 @@
-import type { DemandRecord, KeepAliveVerdict } from '../../model/origin-history.js';
+import type { DemandRecord, KeepAliveBehaviour } from '../../model/origin-history.js';
 import type { WarmingReason, WarmingStatus } from '../../model/pool-status.js';
 import type { PoolPolicy } from '../ports/target.js';
 import { DecayingPeak } from './decaying-peak.js';
@@ -34,7 +34,7 @@ export interface LaneFacts extends DialTiming {
   readonly isPinned: boolean;
   /** Set where the lane is for tunnels. */
   readonly tunnelPort: number | undefined;
-  readonly keepAlive: KeepAliveVerdict;
+  readonly keepAlive: KeepAliveBehaviour;
   /** A response has been running for long, so its connection is no spare. */
   readonly hasLongLease: boolean;
   readonly dialFailures: number;
@@ -57,10 +57,10 @@ function harmOfWarming({ tunnelPort, keepAlive, hasLongLease }: LaneFacts): Warm
  */
 export class WarmingPolicy {
   #demand = new DecayingPeak();
-  #requested = new DecayingPeak();
+  #warmCalls = new DecayingPeak();
   #forecast = new Forecast();
   #earnedDials = 0;
-  #savedForFirst = 0;
+  #dialsKeptForOneConnection = 0;
 
   get lastRequestAt(): number {
     return this.#demand.notedAt;
@@ -79,10 +79,10 @@ export class WarmingPolicy {
       return false;
     }
     const visits = Math.max(1, forecast.burstsSince(now - keepWarmFor));
-    this.#savedForFirst = Math.min(DIALS_PER_VISIT * visits, MAX_DIALS_PER_VISIT);
+    this.#dialsKeptForOneConnection = Math.min(DIALS_PER_VISIT * visits, MAX_DIALS_PER_VISIT);
     // The forecast pays for regular calls, so they save up only enough for one that is late.
     if (forecast.isRegular) this.#earnedDials = DIALS_PER_VISIT;
-    else this.#earnedDials = Math.min(this.#earnedDials + this.#savedForFirst, MAX_SAVED_DIALS);
+    else this.#earnedDials = Math.min(this.#earnedDials + this.#dialsKeptForOneConnection, MAX_SAVED_DIALS);
     return true;
   }
 
@@ -92,13 +92,13 @@ export class WarmingPolicy {
   }
 
   /** A `Warm` call asked for this many. */
-  noteRequested(connections: number, now: number): void {
-    this.#requested.note(connections, now);
+  noteWarmCall(connections: number, now: number): void {
+    this.#warmCalls.note(connections, now);
   }
 
   forgetDemand(): void {
     this.#demand = new DecayingPeak();
-    this.#requested = new DecayingPeak();
+    this.#warmCalls = new DecayingPeak();
     this.#forecast = new Forecast();
     this.#earnedDials = 0;
   }
@@ -143,16 +143,16 @@ export class WarmingPolicy {
   inherit({ quietMs, peak, earnedDials, bursts }: DemandRecord, { anticipate }: WarmingSettings, now: number): void {
     this.#forecast = Forecast.from([...bursts, ...this.#forecast.records(now)], now, anticipate);
     this.#earnedDials = Math.min(Math.max(this.#earnedDials, earnedDials), MAX_SAVED_DIALS);
-    this.#savedForFirst ||= DIALS_PER_VISIT;
+    this.#dialsKeptForOneConnection ||= DIALS_PER_VISIT;
     if (now - quietMs > this.lastRequestAt) this.#demand.note(peak, now - quietMs);
   }
 
   #asked({ minIdle, keepWarmFor, keepWarmForIsSet }: WarmingSettings, facts: LaneFacts, now: number) {
-    const wasCalled = Math.max(this.lastRequestAt, this.#requested.notedAt) !== -Infinity;
+    const wasCalled = Math.max(this.lastRequestAt, this.#warmCalls.notedAt) !== -Infinity;
     const keepsIdle = facts.isPinned || (wasCalled && facts.dialFailures < FAILURES_TO_GIVE_UP);
     const idle = keepsIdle && facts.tunnelPort === undefined ? minIdle : 0;
     const recent = keepWarmForIsSet ? this.#demand.valueAt(now, keepWarmFor) : 0;
-    const requested = this.#requested.valueAt(now, keepWarmFor);
+    const requested = this.#warmCalls.valueAt(now, keepWarmFor);
     let reason: WarmingReason | undefined;
     if (idle > 0) reason = 'min_idle';
     else if (recent > 0) reason = 'keep_warm_for';
@@ -163,10 +163,11 @@ export class WarmingPolicy {
   #unasked(settings: WarmingSettings, facts: LaneFacts, now: number): Pick<Floor, 'open' | 'reason' | 'changesAt'> {
     const refusal = settings.keepWarmFor === 0 ? 'off' : harmOfWarming(facts);
     if (refusal) return { open: 0, reason: refusal, changesAt: Infinity };
-    const outlook = settings.anticipate > 0 ? this.#forecast.outlook(now, facts) : undefined;
-    const { connections: expected = 0, changesAt = Infinity } = outlook ?? {};
-    const peak = outlook?.isRegular ? 0 : this.#demand.valueAt(now, settings.keepWarmFor);
-    const affordable = this.#earnedDials > this.#savedForFirst ? peak : Math.min(peak, this.#earnedDials, 1);
+    const prediction = settings.anticipate > 0 ? this.#forecast.predict(now, facts) : undefined;
+    const { connections: expected = 0, changesAt = Infinity } = prediction ?? {};
+    const peak = prediction?.isRegular ? 0 : this.#demand.valueAt(now, settings.keepWarmFor);
+    const affordable =
+      this.#earnedDials > this.#dialsKeptForOneConnection ? peak : Math.min(peak, this.#earnedDials, 1);
     const open = Math.max(expected, affordable);
     if (affordable > 0) return { open, reason: 'recent_calls', changesAt };
     if (changesAt !== Infinity) return { open, reason: 'forecast', changesAt };

@@ -30,7 +30,7 @@ const held = (evidence: Evidence | undefined, now: number): number | undefined =
  * 1. Silence on a connection that had been idle long raises a suspicion. Until a request is next answered, connections
  *    are retired at half that age, so that the next request gets a young one.
  * 2. An answer then confirms the suspicion, and silence on a young connection clears it.
- * 3. Two confirmed timeouts make a lesson, as do three lesser losses. Each further loss lowers it.
+ * 3. Two confirmed timeouts make a lesson, as do three lesser losses. Each further loss lowers or renews it.
  * 4. An answer at a greater age outranks a loss, unless three come in a row.
  * 5. A close after a request was written may be that request's own doing, so it is a loss only if a retry is answered.
  */
@@ -98,12 +98,12 @@ export class SilentDrops {
       if (this.#outranked.losses < LOSSES_TO_OUTRANK_ANSWER) return;
       this.#answered = undefined;
     }
-    const earlierMs = this.#suspicion?.ms ?? held(this.#confirmed, now) ?? Infinity;
+    const earlierMs = this.#suspicion?.ms ?? inForce(this.#confirmed, now, MAX_LESSON_MS) ?? Infinity;
     this.#suspicion = { ms: Math.min(idleMs, earlierMs), at: now, ...LOSSES[loss] };
   }
 
   #confirm(suspicion: Evidence, now: number): void {
-    const earlier = held(this.#confirmed, now) === undefined ? undefined : this.#confirmed;
+    const earlier = inForce(this.#confirmed, now, MAX_LESSON_MS) === undefined ? undefined : this.#confirmed;
     const ms = Math.min(suspicion.ms, earlier?.ms ?? Infinity);
     const weight = suspicion.weight + (earlier?.weight ?? 0);
     this.#suspicion = undefined;

@@ -7,6 +7,7 @@ import type { HostResolver } from './dns/host-resolver.js';
 import type { AddressPolicy } from './guard/address-guard.js';
 import { hopRefusal } from './hop-refusal.js';
 import { type DialPlan, type Hop, isResolvedHere, type TlsPlan } from './plan/dial-plan.js';
+import { kindOf } from './plan/proxy-kinds.js';
 import { describeProxy, type Route } from './plan/route.js';
 import { httpTunnel } from './proxy/http-connect.js';
 import { socksTunnel } from './proxy/socks5.js';
@@ -16,6 +17,8 @@ import { type Connect, openTcp, type SocketStack } from './socket/socket-stack.j
 import { handshake, secureLayer } from './tls/handshake.js';
 import { SecureContexts } from './tls/secure-contexts.js';
 import { Tickets } from './tls/tickets.js';
+
+const HANDSHAKES = { connect: httpTunnel, socks5: socksTunnel };
 
 export interface HopConnectorParts {
   readonly clock: Clock;
@@ -106,7 +109,7 @@ export class HopConnector {
       throw new DialError(type, text, true);
     });
     attempt.begin('proxy', describeProxy(via.proxy));
-    const tunnel = via.proxy.scheme.startsWith('http') ? httpTunnel : socksTunnel;
+    const tunnel = HANDSHAKES[kindOf(via.proxy).handshake];
     await tunnel(stack.socket, via.proxy, { host, port }, via.label, attempt);
     return stack;
   }

@@ -3,6 +3,7 @@ import type { Config } from '../../config/config.js';
 import { formatPattern, type ResolvedOrigin, resolveOrigin } from '../../config/match.js';
 import type { Mapping } from '../../config/schema/written.js';
 import { addressPolicy, addressRefusal, evidentAddresses } from '../../dial/guard/address-guard.js';
+import { kindOf } from '../../dial/plan/proxy-kinds.js';
 import { describeRoute, destinationOf, type Route, routeFor } from '../../dial/plan/route.js';
 import type { Origin } from '../../model/origin.js';
 import { showSettings } from './settings.js';
@@ -32,7 +33,7 @@ function describeAccess(config: Config, resolved: ResolvedOrigin, route: Route):
 
   const { host, port } = destinationOf(route);
   const lastHop = route.proxies.at(-1);
-  const isResolvedHere = !lastHop || lastHop.scheme === 'socks5';
+  const isResolvedHere = !lastHop || !kindOf(lastHop).resolvesNames;
   const addresses = (isResolvedHere && config.dns.hosts.get(host.replace(/\.$/, ''))) || evidentAddresses(host);
   const policy = addressPolicy(config);
   const refusals = addresses.map((address) => addressRefusal(address, port, policy));

@@ -1,4 +1,5 @@
 import type { HostPort, OriginSettings, ProxyServer } from '../../config/config.js';
+import { kindOf } from './proxy-kinds.js';
 import { describeProxy, destinationOf, type Route } from './route.js';
 
 /**
@@ -55,11 +56,11 @@ function originTls({ origin, settings, key }: Route, purpose: DialPurpose, alpn:
 function lastProxy({ proxies, key }: Route): ProxyHop | undefined {
   let via: ProxyHop | undefined;
   for (const [index, proxy] of proxies.entries()) {
-    const { host, port, scheme } = proxy;
+    const { host, port } = proxy;
     const name = host.replace(/\.$/, '');
     const tls = { forProxy: true, ticketKey: `${key} ${index}`, serverName: name, verifyName: name, alpn: ALPN.http1 };
     const label = `proxy ${describeProxy(proxy)}${proxies.length > 1 ? ` (hop ${index + 1} of ${proxies.length})` : ''}`;
-    via = { host, port, proxy, label, tls: scheme === 'https' ? tls : undefined, via };
+    via = { host, port, proxy, label, tls: kindOf(proxy).isTls ? tls : undefined, via };
   }
   return via;
 }
@@ -72,10 +73,10 @@ export function dialPlanOf(route: Route, purpose: DialPurpose): DialPlan {
   const needsTunnel = tls || purpose === 'tunnel' || protocol === 'http2' || settings.socket.connectTo;
   return {
     origin: { ...destinationOf(route), proxy: undefined, label: undefined, tls, via },
-    forwarder: !needsTunnel && via?.proxy.scheme.startsWith('http') ? via : undefined,
+    forwarder: !needsTunnel && via && kindOf(via.proxy).forwards ? via : undefined,
     protocol,
   };
 }
 
 /** Whether the daemon picks the address of `hop`, rather than the proxy before it. */
-export const isResolvedHere = ({ via }: Hop): boolean => !via || via.proxy.scheme === 'socks5';
+export const isResolvedHere = ({ via }: Hop): boolean => !via || !kindOf(via.proxy).resolvesNames;

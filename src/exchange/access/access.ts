@@ -1,6 +1,7 @@
 import { type AccessVerdict, accessVerdict, tunnelVerdict } from '../../config/access-rules.js';
 import type { Config } from '../../config/config.js';
 import { type ResolvedOrigin, resolveOrigin } from '../../config/match.js';
+import { kindOf } from '../../dial/plan/proxy-kinds.js';
 import type { Route } from '../../dial/plan/route.js';
 import type { Caller } from '../../model/caller.js';
 import { Failure, unauthenticated } from '../../model/failure.js';
@@ -45,8 +46,8 @@ export function admitTunnel(config: Config, host: Origin, caller: Caller): Admit
 
 /** A client certificate and a plain proxy's password cannot be left out of one request, as other credentials are. */
 export function traceRefusal({ origin, settings, proxies }: Route): Failure | undefined {
-  const proxyWouldEcho =
-    origin.scheme === 'http' && proxies.at(-1)?.scheme.startsWith('http') && proxies.at(-1)?.credentials;
+  const lastProxy = proxies.at(-1);
+  const proxyWouldEcho = origin.scheme === 'http' && lastProxy?.credentials && kindOf(lastProxy).forwards;
   if (settings.tls.cert === undefined && !proxyWouldEcho) return undefined;
   const credential = proxyWouldEcho ? 'a proxy with a password' : 'tls.certFile';
   return new Failure('http_request_denied', `TRACE never goes with credentials, and ${origin.text} has ${credential}.`);

@@ -134,6 +134,11 @@ export class CallerSocket implements Http1Connection, ServedConnection {
     if (this.isDraining) successor.drain();
   }
 
+  /** Undoes `handOver`, for a tunnel that is passed on after all. */
+  takeBack(): void {
+    this.#mode = 'switched';
+  }
+
   /** The caller sent what cannot be parsed, or took too long over it. */
   reject(failure: Failure): void {
     const { socket } = this;

@@ -11,10 +11,10 @@ export interface HandshakeLimits {
   readonly perTurn: number;
   readonly waiting: number;
   /** How long a handshake keeps its place while it waits for its caller's answer. */
-  readonly patienceMs: number;
+  readonly holdPlaceMs: number;
 }
 
-const LIMITS: HandshakeLimits = { atOnce: 32, perTurn: 2, waiting: 4096, patienceMs: 100 };
+const LIMITS: HandshakeLimits = { atOnce: 32, perTurn: 2, waiting: 4096, holdPlaceMs: 100 };
 
 /**
  * Paces the handshakes with callers, each of which takes the one thread for a millisecond or more.
@@ -48,13 +48,13 @@ export class HandshakeQueue {
   };
 
   #startNext(): void {
-    const { atOnce, perTurn, patienceMs } = this.limits;
+    const { atOnce, perTurn, holdPlaceMs } = this.limits;
     for (let next = this.#waiting.next; next; next = this.#waiting.next) {
       if (this.#running.size >= atOnce || this.#startedThisTurn >= perTurn) return;
       if (this.#startedThisTurn++ === 0) setImmediate(this.#onTurn);
       this.#waiting.remove(next);
       this.#waiting.endTurn(next.caller);
-      this.#running.set(next, setTimeout(this.remove, patienceMs, next));
+      this.#running.set(next, setTimeout(this.remove, holdPlaceMs, next));
       next.start();
     }
   }

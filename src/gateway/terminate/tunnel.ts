@@ -79,7 +79,8 @@ export class Tunnel {
       clearTimeout(timer);
       if (kind === 'tls' && this.#terminator) this.#terminate(this.#terminator, bytes, timeoutMs);
       else if (this.#isServed(kind)) this.#serveClearText(kind, bytes);
-      else if (bytes.length === 0) socket.destroy();
+      // On port 443 no server speaks first, so a caller that leaves in silence is worth no dial.
+      else if (bytes.length === 0 && this.connect.origin.port === DEFAULT_PORT.https) socket.destroy();
       else this.#passOn(bytes, kind);
     });
     const giveUpOnHello = (): void => {
@@ -97,6 +98,8 @@ export class Tunnel {
     // The silence may have been the daemon's own stall, with the caller's bytes waiting to be read.
     let timer = setTimeout(afterPoll, SILENCE_MS, onSilence);
     socket.once('close', () => clearTimeout(timer));
+    // Until it carries something, a tunnel holds up no shutdown.
+    this.connect.caller.handOver({ isBusy: false, drain() {}, cut: () => socket.destroy() });
     this.connect.accept();
   }
 
@@ -138,6 +141,7 @@ export class Tunnel {
 
   #passOn(bytes: Buffer, kind: FirstBytes): void {
     const { caller } = this.connect;
+    caller.takeBack();
     this.connect.dial((far) => {
       if (this.#upgradesToTls && kind === 'partial-text') this.#guard(far, bytes);
       else {

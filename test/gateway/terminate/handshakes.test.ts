@@ -118,7 +118,7 @@ describe('the queue', () => {
   function rig(limits) {
     vi.useFakeTimers();
     onTestFinished(() => void vi.useRealTimers());
-    const queue = new HandshakeQueue({ atOnce: 99, perTurn: 99, waiting: 99, patienceMs: 100, ...limits });
+    const queue = new HandshakeQueue({ atOnce: 99, perTurn: 99, waiting: 99, holdPlaceMs: 100, ...limits });
     const [started, shed] = [[], []];
     const add = (name) => {
       const handshake = { caller: name[0], start: () => started.push(name), shed: () => shed.push(name) };

@@ -1,5 +1,7 @@
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import http2 from 'node:http2';
+import { promisify } from 'node:util';
 import * as grpc from '@grpc/grpc-js';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { serve, startRawOrigin } from '../../support/origin.js';
@@ -184,4 +186,20 @@ describe('gRPC', () => {
     expect((await once(both, 'status'))[0].code).toBe(grpc.status.OK);
     expect(await daemon.pool(`https://${HOST}`)).toMatchObject({ requests: 5, warmRequests: 4 });
   });
+});
+
+test.skipIf(Number.parseInt(process.versions.node, 10) < 24)(
+  'a field that ends in a blank is trimmed, not lost',
+  async () => {
+    const daemon = await startTerminating(({ headers }, response) => response.end(headers['if-match']));
+    const through = ['-qsk', '--http2', '--noproxy', '', '-x', `127.0.0.1:${daemon.ports.terminate}`];
+    const { stdout } = await promisify(execFile)('curl', [...through, '-H', 'If-Match: "v1" ', `https://${HOST}/`]);
+    expect(stdout).toBe('"v1"');
+  },
+);
+
+test('a 205 with a body is still a valid response', async () => {
+  const start = (tls) => startRawOrigin(() => 'HTTP/1.1 205 Reset Content\r\nContent-Length: 3\r\n\r\nabc', { tls });
+  const daemon = await startTerminating(null, { start });
+  expect(await http2Request(await daemon.session(), '/')).toMatchObject({ status: 205, complete: true });
 });

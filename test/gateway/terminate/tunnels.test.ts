@@ -46,6 +46,13 @@ test("the daemon's own stall is not taken for the caller's silence", async () =>
 });
 
 describe('passed on, opaque:', () => {
+  test('a half-close with nothing said, to a server that speaks first', async () => {
+    const daemon = await startTerminating(null, echoServer('220 hi'));
+    const socket = collect(await daemon.connect(`${HOST}:25`)).end();
+    await once(socket, 'close');
+    expect(socket.received).toBe('220 hi');
+  });
+
   test.each(['SSH-2.0-x\r\n', 'PING', 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'])('%j, with its half-close', async (text) => {
     const daemon = await startTerminating(null, echoServer());
     const socket = collect(await daemon.connect(undefined, { allowHalfOpen: true }));
@@ -125,6 +132,15 @@ test('on listen.http, TLS to a host with upgradeToTls stays opaque', async () =>
 });
 
 describe('shutdown', () => {
+  test('does not wait for a handshake that has stalled', async () => {
+    const daemon = await startTerminating(null, {
+      config: { shutdown: { grace: '1h' }, limits: { headTimeout: '1m' } },
+    });
+    await daemon.connect(`${HOST}:443`, { early: '\x16\x03\x01\x01\x00\x01' });
+    await daemon.daemon.stop();
+    expect(daemon.logs.filter(({ level }) => level === 'warn')).toEqual([]);
+  });
+
   test('tells both protocols to leave, lets their requests finish, and waits for no idle tunnel', async () => {
     const held = [];
     const daemon = await startTerminating((_request, response) => held.push(response), {

@@ -1,5 +1,5 @@
 import { constants, type ServerHttp2Stream } from 'node:http2';
-import { type Fields, NO_FIELDS } from '../../../model/fields.js';
+import { type Fields, NO_FIELDS, trimBlanks } from '../../../model/fields.js';
 import { NARROW_WINDOW_BYTES, type ReceiveWindow } from '../../../model/receive-window.js';
 import type { DownstreamBody } from '../../http/downstream.js';
 import { onEndStream } from './end-stream.js';
@@ -31,7 +31,7 @@ export class Http2Body implements DownstreamBody {
       .pause()
       .on('data', (chunk: Buffer) => this.#count(chunk.length))
       .on('trailers', (_headers, _flags, fields: Fields = NO_FIELDS) => {
-        if (areValid(fields)) this.trailers = fields;
+        if (areValid(fields)) this.trailers = fields.map((text) => trimBlanks(text));
         else stream.close(constants.NGHTTP2_PROTOCOL_ERROR);
       })
       .on('end', leaveWindow)

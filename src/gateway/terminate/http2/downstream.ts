@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { Limits } from '../../../config/config.js';
 import type { CallerConnection } from '../../../model/caller.js';
 import { badRequest, Failure } from '../../../model/failure.js';
-import { type Fields, firstValue, NO_FIELDS } from '../../../model/fields.js';
+import { type Fields, firstValue, NO_FIELDS, withoutFields } from '../../../model/fields.js';
 import type { ReceiveWindow } from '../../../model/receive-window.js';
 import type { Downstream, DownstreamBody } from '../../http/downstream.js';
 import { Forward } from '../../http/forward.js';
@@ -108,7 +108,9 @@ export class Http2Downstream implements Downstream {
   }
 
   setHead(status: number, _reason: string, fields: string[]): void {
-    this.#unsentHead = { status, fields, firstChunk: undefined };
+    // Node sends no body with a 205, so a length would make the response invalid.
+    const sent = status === 205 ? withoutFields(fields, (name) => name === 'content-length') : fields;
+    this.#unsentHead = { status, fields: sent, firstChunk: undefined };
   }
 
   flushHead(): void {

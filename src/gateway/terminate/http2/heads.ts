@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http2';
 import { badRequest, codeOf, type Failure } from '../../../model/failure.js';
-import { type Fields, isFieldValue, isToken } from '../../../model/fields.js';
+import { type Fields, isFieldValue, isToken, trimBlanks } from '../../../model/fields.js';
 import { type ReceivedHead, UNESCAPED_TARGET } from '../../http/read-head.js';
 
 const NOT_TARGET_TEXT = /[^\x21-\x7e]/;
@@ -25,7 +25,7 @@ export function receivedHead(block: Fields): Http2Head {
   let cookieAt = -1;
   for (let i = 0; i < block.length; i += 2) {
     const name = block[i] as string;
-    const value = block[i + 1] as string;
+    const value = trimBlanks(block[i + 1] as string);
     if (name === ':method') method = value;
     else if (name === ':path') url = value;
     else if (name === ':scheme') scheme = value;

@@ -17,6 +17,8 @@ const HEAD_SLACK = 2;
 /** Past its own bound Node resets streams at random. The buffer budget is the bound here. */
 const SESSION_MEMORY_MB = 4096;
 const CLOSING_MS = 250;
+/** Node would drop a field whose value starts or ends with a blank, in silence. Node 20 has no such option. */
+const KEEP_PADDED_FIELDS = { strictFieldWhitespaceValidation: false };
 
 /** One caller's HTTP/2 connection inside a tunnel. Each stream is forwarded by itself. */
 export class Http2Session implements Http2Connection, ServedConnection {
@@ -33,6 +35,7 @@ export class Http2Session implements Http2Connection, ServedConnection {
     const maxHeaderListSize = HEAD_SLACK * (maxHeaderBytes + maxHeaderCount * FIELD_OVERHEAD_BYTES);
     const session = http2.performServerHandshake(socket, {
       ...RESET_ALLOWANCE,
+      ...KEEP_PADDED_FIELDS,
       maxSessionMemory: SESSION_MEMORY_MB,
       maxHeaderListPairs: HEAD_SLACK * maxHeaderCount + 4,
       maxSendHeaderBlockLength: maxHeaderListSize,

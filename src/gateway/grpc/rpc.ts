@@ -10,6 +10,7 @@ import { keepShapeOf } from '../../runtime/keep-shape.js';
 import type { GatewayParts } from '../gateway.js';
 import { buffersFull } from './call-buffers.js';
 import { readMetadata } from './call-metadata.js';
+import { hasTooManyFields, MAX_FIELDS } from './field-count.js';
 import { type CallListener, GrpcCall, type RpcContext } from './grpc-call.js';
 import type { RequestStart } from './read-request.js';
 import { statusOf } from './status.js';
@@ -135,11 +136,12 @@ export abstract class Rpc implements CallListener {
   /** Fails the call, and returns undefined, where the bytes are no such message. */
   protected decode<Schema extends DescMessage>(schema: Schema, bytes: Buffer): MessageShape<Schema> | undefined {
     try {
-      return fromBinary(schema, bytes, DECODING);
+      if (!hasTooManyFields(schema, bytes)) return fromBinary(schema, bytes, DECODING);
+      this.onFailure(badRequest(`The message has more than ${MAX_FIELDS} fields. Send a large form as data.`));
     } catch {
       this.onFailure(badRequest(`The message is not a valid ${schema.typeName}.`));
-      return undefined;
     }
+    return undefined;
   }
 
   /** Goes on from an answer that is no failure, if the call is still running by then. */

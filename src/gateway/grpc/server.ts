@@ -1,10 +1,12 @@
 import type { Http2Session } from 'node:http2';
 import {
   type ConnectionInjector,
+  logVerbosity,
   Server,
   ServerCredentials,
   ServerInterceptingCall,
   type ServerInterceptor,
+  setLogVerbosity,
 } from '@grpc/grpc-js';
 import type { Limits } from '../../config/config.js';
 import { GatewayService } from '../../gen/warmline/v1/gateway_pb.js';
@@ -53,6 +55,8 @@ export interface GrpcServerParts {
  * whatever their size, and would hide the verdict of a message that does not decode.
  */
 export function createGrpcServer({ parts, callerAt }: GrpcServerParts, limits: Limits): Server {
+  // grpc-js logs the value of metadata that it cannot read, which may be a token.
+  if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
   const serve: ServerInterceptor = ({ path }, call) => {
     const method = METHODS.get(path);
     const caller = method && callerAt(call.getConnectionInfo().remotePort);

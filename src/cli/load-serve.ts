@@ -9,5 +9,7 @@ export async function loadServe(): Promise<typeof Serve> {
   const canRequire = 'require_module' in process.features && process.features.require_module;
   const serve: typeof Serve = canRequire ? createRequire(import.meta.url)('./serve.js') : await import('./serve.js');
   setFlagsFromString('--semi-space-growth-factor=2');
+  // V8 would throw away the compiled code of a daemon that has been quiet for a while.
+  setFlagsFromString('--no-flush-bytecode');
   return serve;
 }

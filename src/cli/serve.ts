@@ -26,6 +26,7 @@ export async function serve(file: string | undefined): Promise<number> {
     const daemon = await starting;
     // A crash would cut every call on the node. Whatever a fault here leaves hanging, its timeouts will free.
     process.on('uncaughtException', (error) => daemon.observer.internalError(error));
+    void daemon.warmUpJit();
     await stopRequested;
     await daemon.stop();
     return 0;

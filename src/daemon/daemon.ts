@@ -14,6 +14,7 @@ import { createLogger, type Logger } from '../telemetry/logger.js';
 import { startTelemetry, type Telemetry } from '../telemetry/telemetry.js';
 import { descriptorLimit, withinDescriptors } from './descriptors.js';
 import { Handover } from './handover.js';
+import { warmUpJit } from './jit-warm-up.js';
 import { Listeners } from './listeners.js';
 import { Reloader } from './reloader.js';
 import { VERSION } from './version.js';
@@ -104,6 +105,12 @@ export class Daemon {
 
   get addresses(): Listeners['addresses'] {
     return this.#listeners.addresses;
+  }
+
+  /** Has V8 compile the request path, once the daemon is ready. It reaches no origin and shows in no telemetry. */
+  async warmUpJit(): Promise<number> {
+    await this.ready;
+    return warmUpJit(this.telemetry.silentObserver(), this.#hurry.signal);
   }
 
   /** Resolves to what is wrong with the file, in which case nothing has changed. */

@@ -7,8 +7,11 @@ const SHARED_QUANTUM_BYTES = 64 * 1024;
 const LONE_QUANTUM_BYTES = 512 * 1024;
 /** A reader counts as alone once it has read this much with no other reader in between. */
 const LONE_AFTER_BYTES = 8 * 2 ** 20;
-/** One more reader goes on for each such time that a turn took, so that a busy loop does not starve them. */
-const MS_PER_READER = 0.25;
+/**
+ * One more reader goes on for each such time that a turn took, so that a busy loop does not starve them. It is well above
+ * what one reader takes, or each long turn would make the next one longer.
+ */
+const MS_PER_READER = 1;
 
 /**
  * Keeps one large body from holding the event loop. Node reads a socket up to 32 times in a row, which is 2 MiB, and

@@ -168,8 +168,7 @@ export class Daemon {
   #apply(config: Config): void {
     this.#authority.reconfigure(config.ca);
     this.config = config;
-    this.#budget.reserve = config.limits.reserve;
-    this.#budget.limit = config.limits.bufferBudget;
+    this.#budget.reconfigure(config.limits);
     this.telemetry.reconfigure(config);
     this.#dialler.reconfigure(config);
     this.#exchange.reconfigure(config);

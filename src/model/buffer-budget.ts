@@ -34,6 +34,12 @@ export class BufferBudget {
 
   constructor(public limit: number) {}
 
+  reconfigure(limits: { readonly bufferBudget: number; readonly reserve: number }): void {
+    this.limit = limits.bufferBudget;
+    this.reserve = limits.reserve;
+    this.#serveSoon();
+  }
+
   get used(): number {
     return this.#held.total;
   }

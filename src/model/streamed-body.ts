@@ -15,7 +15,8 @@ const BUDGET_SHARE = 0.75;
 
 /**
  * A body that arrives in pieces, with a bounded copy for replay. Its gateway calls `push` only between the source's
- * `resume` and `pause`, `end` when the upload is whole, and `release` when no further attempt can follow.
+ * `resume` and `pause`, `end` when the upload is whole, `release` when no further attempt can follow, and `discard`
+ * when the request is over.
  */
 export class StreamedBody implements RequestBody {
   #pieces: Buffer[] = [];
@@ -67,12 +68,15 @@ export class StreamedBody implements RequestBody {
     this.#deliver();
   }
 
-  /** Gives up the copy. The attempt under way still gets every byte. */
+  /** Gives up the copy. The attempt under way still gets every byte, and those stay counted until it has. */
   release(): void {
     this.#keeping = false;
-    this.budget.giveBack(this.#chargedTo, this.#charged);
-    this.#charged = 0;
     this.#dropDelivered();
+  }
+
+  discard(): void {
+    this.release();
+    this.#giveBack(this.#charged);
   }
 
   attach(sink: BodySink): void {
@@ -120,8 +124,16 @@ export class StreamedBody implements RequestBody {
 
   #dropDelivered(): void {
     if (this.#delivered === 0) return;
-    this.#pieces.splice(0, this.#delivered);
+    const dropped = this.#pieces.splice(0, this.#delivered);
     this.#delivered = 0;
     this.replayable = false;
+    if (this.#charged === 0) return;
+    const cost = dropped.reduce((sum, piece) => sum + piece.length + PIECE_OVERHEAD_BYTES, 0);
+    this.#giveBack(Math.min(cost, this.#charged));
+  }
+
+  #giveBack(bytes: number): void {
+    this.#charged -= bytes;
+    this.budget.giveBack(this.#chargedTo, bytes);
   }
 }

@@ -71,12 +71,12 @@ export class StreamRpc extends Rpc implements Handler {
 
   override onCancel(): void {
     super.onCancel();
-    this.#upload?.body.release();
+    this.#upload?.body.discard();
   }
 
   override onFailure(failure: Failure): void {
     super.onFailure(failure);
-    this.#upload?.body.release();
+    this.#upload?.body.discard();
   }
 
   get #wantsMore(): boolean {

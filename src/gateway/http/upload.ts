@@ -66,7 +66,7 @@ export class Upload implements BodySource {
   discard(): void {
     const { source } = this;
     this.#finish();
-    this.body.release();
+    this.body.discard();
     source.stream.resume();
     if (source.isComplete || source.stream.destroyed) return;
     const timer = setTimeout(() => source.isComplete || source.abandon(), LINGER_MS).unref();

@@ -4,6 +4,7 @@ import { BufferAccount } from '../../../src/model/buffer-account.js';
 import { BufferBudget } from '../../../src/model/buffer-budget.js';
 import { CallerConnection } from '../../../src/model/caller.js';
 import { NARROW_WINDOW_BYTES, ReceiveWindow, WIDE_WINDOW_BYTES } from '../../../src/model/receive-window.js';
+import { StreamedBody } from '../../../src/model/streamed-body.js';
 
 const settle = () => new Promise(setImmediate);
 
@@ -96,5 +97,35 @@ test('a window is wide only while every stream has room, and stays counted until
   expect([sizes, budget.used]).toEqual([[WIDE_WINDOW_BYTES, NARROW_WINDOW_BYTES], 2 * WIDE_WINDOW_BYTES]);
   window.add();
   for (const id of ids) window.remove(id);
+  expect(budget.used).toBe(0);
+});
+
+test('a larger limit lets waiting claims go', async () => {
+  const { budget, claim, granted } = budgetOf(1000);
+  claim('a', 750);
+  const waiting = claim('a', 100);
+  await settle();
+  expect(granted).toEqual([]);
+  budget.reconfigure({ bufferBudget: 2000, reserve: 0 });
+  await settle();
+  expect(granted).toEqual([waiting]);
+});
+
+test('an upload that outgrows its copy stays counted until its pieces are sent or discarded', () => {
+  const { budget } = budgetOf(100_000);
+  const [sent, discarded] = [0, 1].map(() => {
+    const body = new StreamedBody(undefined, { pause() {}, resume() {} }, 3000, budget, 'a');
+    for (let i = 0; i < 4; i++) body.push(Buffer.alloc(1000));
+    return body;
+  });
+  const each = budget.used / 2;
+  expect(each).toBeGreaterThanOrEqual(3000);
+  discarded.discard();
+  expect(budget.used).toBe(each);
+  let wantsMore = false;
+  sent.attach({ onBodyData: () => wantsMore, onBodyEnd() {} });
+  expect(budget.used).toBe((each * 2) / 3);
+  wantsMore = true;
+  sent.resume();
   expect(budget.used).toBe(0);
 });

@@ -9,8 +9,11 @@ import { fetchResponse } from './write-response.js';
 
 /** This many pieces are joined if they are small, so that a body sent byte by byte costs no more than its size. */
 const PIECES_TO_JOIN = 256;
-/** Responses of unknown length grow piece by piece only within this share, so that whole claims still find room. */
-const GROWTH_SHARE = 0.5;
+/**
+ * Responses of unknown length grow piece by piece within this share, which leaves some room for whole claims. It is
+ * high because most such claims are far too large, and a few dozen of them fill the budget.
+ */
+const GROWTH_SHARE = 0.9;
 
 const NO_ROOM = "The daemon's buffers stayed full of this caller's responses. Read them, or raise limits.bufferBudget.";
 const WAITED_FOR_ROOM =

@@ -168,3 +168,15 @@ test('an idle connection makes room with a GOAWAY, and a busy one keeps its call
   held[0].end();
   expect((await running.outcome).code).toBe(status.OK);
 });
+
+test('responses without a length that fit the budget together hold no more than their size', async () => {
+  const open = [];
+  const answer = (_request, response) => open.push(response) && response.write(MB.subarray(0, 500_000));
+  const { url, as, heldBy } = await site({ limits: { bufferBudget: '16MiB' } }, { answer });
+  const { call } = as('noisy');
+  const outcomes = Array.from({ length: 22 }, () => call('Fetch', fetchFrame({ url })).outcome);
+  await until(async () => (await heldBy('noisy')) >= 22 * 500_000);
+  expect(await heldBy('noisy')).toBe(22 * 500_000);
+  for (const response of open) response.end();
+  expect((await Promise.all(outcomes)).map(({ code }) => code)).toEqual(Array(22).fill(status.OK));
+});

@@ -78,6 +78,8 @@ test('jars are bounded for each caller and in all, and forgotten when idle', () 
 });
 
 test('a streamed body gives each attempt every byte in order, or says that it cannot', () => {
+  vi.useFakeTimers({ toFake: ['setImmediate'] });
+  onTestFinished(() => vi.useRealTimers());
   const steps = fc.array(fc.constantFrom('push', 'push', 'push', 'hold', 'resume', 'retry'), { maxLength: 40 });
   const property = fc.property(steps, fc.nat(30), fc.nat(3000), (script, replayBytes, budgetBytes) => {
     const budget = new BufferBudget(budgetBytes);
@@ -105,6 +107,7 @@ test('a streamed body gives each attempt every byte in order, or says that it ca
       expect(budget.used).toBeLessThanOrEqual(budgetBytes);
     }
     body.end([]);
+    vi.runAllTimers();
     body.release();
     expect([state.got, state.ended, budget.used]).toEqual([state.sent, 1, 0]);
   });

@@ -30,6 +30,7 @@ export default async function cpu(stage, { rounds, seconds }) {
     costOf(subject, () => h2load(subject.grpcPort, 'Fetch', message, 1024, ['-c64', '-D', seconds]));
   const trials = {
     'warmline, HTTP': overHttp(warmline),
+    'warmline, HTTP, to an HTTP/2 origin': overHttp(await stage.warmline((await stage.origin({ http2: true })).port)),
     'warmline, HTTP, 1% traced': overHttp(await tracing(stage, port, 0.01)),
     'warmline, HTTP, 100% traced': overHttp(await tracing(stage, port, 1)),
     'warmline, gRPC Fetch': overGrpc(await stage.warmline(port)),
@@ -52,7 +53,7 @@ export default async function cpu(stage, { rounds, seconds }) {
     ]),
     panel: {
       title: 'CPU per request, in µs (less is better)',
-      bars: Object.entries(cost).filter(([name]) => !/traced|Floor/.test(name)),
+      bars: Object.entries(cost).filter(([name]) => !/traced|Floor|HTTP\/2/.test(name)),
     },
     targets: [
       atMost('CPU, HTTP gateway, × nginx', times('warmline, HTTP', 'nginx'), 3),

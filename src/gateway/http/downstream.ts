@@ -40,6 +40,7 @@ export interface Downstream {
   setHead(status: number, reason: string, fields: string[]): void;
   flushHead(): void;
   write(chunk: Buffer): boolean;
+  /** `lastChunk` is given only for a body of which nothing has been written. */
   end(trailers: Fields, lastChunk?: Buffer): void;
   /** Sends the head of a 101 or of an open tunnel, and takes over the origin's socket. */
   upgrade(status: number, reason: string, fields: Fields, far: Socket): void;

@@ -4,6 +4,7 @@ import type { Fields } from '../../model/fields.js';
 import { RequestState } from '../../model/request.js';
 import { type Control, FINISHED, type Handler, type ResponseHead } from '../../model/response.js';
 import { MAX_TIMER_MS } from '../../runtime/clock.js';
+import { areWritesFrequent, type BatchedWriter, batchWrites } from '../../runtime/write-batch.js';
 import type { Downstream } from './downstream.js';
 import type { HttpParts } from './http-parts.js';
 import type { RequestHead } from './read-head.js';
@@ -21,14 +22,17 @@ const INTERNAL_ERROR = new Failure('proxy_internal_error', 'The daemon failed on
  *
  * 1. It is `running` until the response is over, `flushing` until that has left the daemon, and then `closed`.
  * 2. What the caller has not taken counts against it, and is dropped after the read timeout.
- * 3. An exception fails this request alone. The exchange sees to that for those in its own calls to this handler.
+ * 3. A head waits for the end of the loop's turn, and no longer. Under load, so does a small response that is whole.
+ * 4. An exception fails this request alone. The exchange sees to that for those in its own calls to this handler.
  */
-export class Forward implements Handler {
+export class Forward implements Handler, BatchedWriter {
   readonly #state: RequestState;
   readonly #response: ResponseWriter;
   #phase: 'running' | 'flushing' | 'closed' = 'running';
   #upload: Upload | undefined;
   #control: Control = FINISHED;
+  /** Set while a whole response waits to be written. */
+  #trailers: Fields | undefined;
   #stall: Stall | undefined;
   #flushTimer: NodeJS.Timeout | undefined;
 
@@ -68,8 +72,7 @@ export class Forward implements Handler {
     const fault = this.#response.holdHead(head);
     this.#upload?.body.release();
     if (fault) this.fail(fault);
-    // What came with the head leaves with it, but the head waits for nothing.
-    else process.nextTick(Forward.#flushHead, this);
+    else batchWrites(this);
   }
 
   onData(chunk: Buffer): void {
@@ -81,8 +84,23 @@ export class Forward implements Handler {
 
   onEnd(trailers: Fields): void {
     if (this.isOver) return;
-    this.#response.end(trailers);
-    this.#end(undefined, this.#state.readTimeoutMs);
+    this.#trailers = trailers;
+    this.#control = FINISHED;
+    if (this.#response.status !== undefined || !areWritesFrequent()) this.releaseWrites();
+  }
+
+  releaseWrites(): void {
+    const trailers = this.#trailers;
+    this.#trailers = undefined;
+    if (this.isOver) return;
+    try {
+      if (trailers) {
+        this.#response.end(trailers);
+        this.#end(undefined, this.#state.readTimeoutMs);
+      } else this.#response.flush();
+    } catch (error) {
+      this.#crash(error);
+    }
   }
 
   onUpgrade(head: ResponseHead, far: Socket): void {
@@ -92,7 +110,7 @@ export class Forward implements Handler {
   }
 
   onFailure(failure: Failure): void {
-    if (failure.type !== 'proxy_internal_error') Forward.#flushHead(this);
+    if (failure.type !== 'proxy_internal_error') this.releaseWrites();
     if (this.isOver) return;
     try {
       this.#response.fail(failure, this.#state.delivery);
@@ -124,6 +142,7 @@ export class Forward implements Handler {
 
   /** For a fault on the caller's side that shows only after the request has set out. */
   fail(failure: Failure): void {
+    if (this.#trailers) this.releaseWrites();
     if (this.isOver) return;
     this.#control.abort();
     this.downstream.closeAfter('framing');
@@ -166,14 +185,6 @@ export class Forward implements Handler {
   #crash(error: unknown): void {
     this.parts.observer.internalError(error);
     this.fail(INTERNAL_ERROR);
-  }
-
-  static #flushHead(forward: Forward): void {
-    try {
-      if (!forward.isOver) forward.#response.flushHead();
-    } catch (error) {
-      forward.#crash(error);
-    }
   }
 
   #holdUnread(): Failure | undefined {

@@ -10,10 +10,12 @@ import { grpcFailureFields, isGrpc } from './grpc-failure.js';
 import { Prefix } from './prefix.js';
 import { responseFields, withoutCookies } from './response-fields.js';
 
+const MAX_HELD_BYTES = 16_384;
+
 /**
  * Writes one response in the form that its caller asked in: prefix, proxy or inside a tunnel.
  *
- * 1. The origin's head is held until something must follow it, so that a small response leaves in one piece.
+ * 1. The origin's head and a small first chunk are held, so that a small response leaves in one piece.
  * 2. A failure before the head has gone is a problem response, or a gRPC status for a gRPC call in a tunnel.
  * 3. A failure after that cuts the response, or ends a gRPC call with its status in the trailers.
  */
@@ -26,6 +28,7 @@ export class ResponseWriter {
   request: Request | undefined;
   wantsTiming = false;
   readonly #isPrefixed: boolean;
+  #heldChunk: Buffer | undefined;
 
   constructor(private readonly downstream: Downstream) {
     this.#isPrefixed = !downstream.tunnel && downstream.received.url?.startsWith('/') === true;
@@ -45,11 +48,20 @@ export class ResponseWriter {
     return undefined;
   }
 
-  flushHead(): void {
-    if (this.#setHead()) this.downstream.flushHead();
+  /** Sends what is held. */
+  flush(): void {
+    if (!this.#setHead()) return;
+    const held = this.#takeHeldChunk();
+    if (held) this.downstream.write(held);
+    else this.downstream.flushHead();
   }
 
   write(chunk: Buffer): boolean {
+    if (this.#heldChunk) this.flush();
+    else if (this.status === undefined && chunk.length < MAX_HELD_BYTES) {
+      this.#heldChunk = chunk;
+      return true;
+    }
     this.#setHead();
     this.bodyBytes += chunk.length;
     return this.downstream.write(chunk);
@@ -57,7 +69,7 @@ export class ResponseWriter {
 
   end(trailers: Fields): void {
     this.#setHead();
-    this.downstream.end(this.#isPrefixed ? withoutCookies(trailers) : trailers);
+    this.downstream.end(this.#isPrefixed ? withoutCookies(trailers) : trailers, this.#takeHeldChunk());
   }
 
   upgrade(head: ResponseHead, far: Socket): void {
@@ -94,6 +106,13 @@ export class ResponseWriter {
     this.downstream.setHead(status, STATUS_CODES[status] ?? '', fields);
     this.status = status;
     this.downstream.end(NO_FIELDS, body);
+  }
+
+  #takeHeldChunk(): Buffer | undefined {
+    const held = this.#heldChunk;
+    this.#heldChunk = undefined;
+    this.bodyBytes += held?.length ?? 0;
+    return held;
   }
 
   #setHead(): boolean {

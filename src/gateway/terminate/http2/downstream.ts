@@ -16,7 +16,6 @@ import { type Http2Head, receivedHead, sendFields, syntaxFault } from './heads.j
 /** Node keeps every 1xx that it has sent on a stream, and cannot hold one back. */
 const MAX_INTERIM_RESPONSES = 64;
 const FRAME_HEADER_BYTES = 9;
-const SMALL_BODY_BYTES = 16_384;
 const CUT = new Error('The response was cut.');
 
 /** A caller's HTTP/2 connection, as one of its streams sees it. */
@@ -33,8 +32,8 @@ export interface Http2Connection {
  *
  * 1. A response with no body is one HEADERS frame that ends the stream. gRPC clients insist on that for a status
  *    that comes in the head, so such a head waits for the response's end.
- * 2. A head and a small body wait for the end of the loop's turn. If the response is whole by then, it leaves in one
- *    piece, which curl needs in order to accept an early refusal of its upload.
+ * 2. A small response that comes whole leaves in one piece, which curl needs in order to accept an early refusal of its
+ *    upload.
  * 3. A cut response ends with RST_STREAM and never with END_STREAM, and leaves the other streams alone.
  */
 export class Http2Downstream implements Downstream {
@@ -47,9 +46,8 @@ export class Http2Downstream implements Downstream {
   readonly #forward: Forward;
   readonly #hasBody: boolean;
   #body: Http2Body | undefined;
-  #unsentHead: { status: number; fields: Fields; firstChunk: Buffer | undefined } | undefined;
+  #unsentHead: { status: number; fields: Fields } | undefined;
   #trailers = NO_FIELDS;
-  #sending: NodeJS.Immediate | undefined;
   #interims = 0;
 
   constructor(
@@ -110,20 +108,14 @@ export class Http2Downstream implements Downstream {
   setHead(status: number, _reason: string, fields: string[]): void {
     // Node sends no body with a 205, so a length would make the response invalid.
     const sent = status === 205 ? withoutFields(fields, (name) => name === 'content-length') : fields;
-    this.#unsentHead = { status, fields: sent, firstChunk: undefined };
+    this.#unsentHead = { status, fields: sent };
   }
 
   flushHead(): void {
-    if (firstValue(this.#unsentHead?.fields ?? NO_FIELDS, 'grpc-status') === undefined) this.#sendSoon();
+    if (firstValue(this.#unsentHead?.fields ?? NO_FIELDS, 'grpc-status') === undefined) this.#sendHead(true);
   }
 
   write(chunk: Buffer): boolean {
-    const head = this.#unsentHead;
-    if (head && !head.firstChunk && chunk.length < SMALL_BODY_BYTES) {
-      head.firstChunk = chunk;
-      this.#sendSoon();
-      return true;
-    }
     this.#sendHead(true);
     return !this.stream.writable || this.stream.write(chunk);
   }
@@ -131,9 +123,8 @@ export class Http2Downstream implements Downstream {
   end(trailers: Fields, lastChunk?: Buffer): void {
     const { stream } = this;
     this.#trailers = trailers;
-    if (this.#unsentHead) this.#unsentHead.firstChunk ??= lastChunk;
-    this.#sendHead(trailers.length > 0);
-    if (stream.writable) stream.end();
+    this.#sendHead(trailers.length > 0, lastChunk !== undefined);
+    if (stream.writable) stream.end(lastChunk);
     else if (stream.destroyed) process.nextTick(() => this.#forward.onClose());
   }
 
@@ -163,29 +154,18 @@ export class Http2Downstream implements Downstream {
     if (cause === 'token') this.host.drain();
   }
 
-  #sendHead(mayHaveTrailers: boolean): void {
+  #sendHead(mayHaveTrailers: boolean, hasBody = false): void {
     const { stream } = this;
     const head = this.#unsentHead;
     this.#unsentHead = undefined;
     if (!head || !this.#isOpen) return;
     const options = {
-      endStream: !mayHaveTrailers && !head.firstChunk,
+      endStream: !mayHaveTrailers && !hasBody,
       waitForTrailers: mayHaveTrailers,
       sendDate: false,
     };
     sendFields(head.fields, (headers) => stream.respond(Object.assign(headers, { ':status': head.status }), options));
     if (mayHaveTrailers) stream.once('wantTrailers', () => this.#guarded(() => this.#sendTrailers()));
-    if (!head.firstChunk || !stream.writable) return;
-    if (mayHaveTrailers) stream.write(head.firstChunk);
-    else stream.end(head.firstChunk);
-  }
-
-  #sendSoon(): void {
-    this.#sending ??= setImmediate(Http2Downstream.#sendHeld, this);
-  }
-
-  static #sendHeld(downstream: Http2Downstream): void {
-    if (downstream.#unsentHead) downstream.#guarded(() => downstream.#sendHead(true));
   }
 
   #sendTrailers(): void {

@@ -27,7 +27,7 @@ function quit(message) {
 }
 
 const options = {
-  rounds: { type: 'string', default: '9' },
+  rounds: { type: 'string', default: '5' },
   seconds: { type: 'string', default: '2' },
   chart: { type: 'string' },
 };

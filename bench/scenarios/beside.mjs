@@ -6,6 +6,8 @@ import { interleave, mapValues, median, ratio, run } from '../measure.mjs';
 import { atLeast, atMost } from '../report.mjs';
 
 const DOWNLOADS = 4;
+/** V8 shrinks the heap of a daemon that has been quiet for this long, and that is how real downloads find it. */
+const SETTLE_MS = 12_000;
 /** The small call's client and origin share a core with these, and must not wait for them. */
 const IN_BACKGROUND = ['chrt', '--idle', '0'];
 const CURL_TIMED_OUT = 28;
@@ -38,6 +40,7 @@ export default async function beside(stage, { rounds, seconds }) {
     return { ms: median(times), rate: (await downloads).reduce((sum, rate) => sum + rate) };
   };
   const trials = mapValues(subjects, trial);
+  await sleep(SETTLE_MS);
   await interleave(trials, 1);
   const results = await interleave(trials, rounds);
   const better = results.nginx.ms < results.HAProxy.ms ? results.nginx : results.HAProxy;

@@ -11,5 +11,7 @@ export async function loadServe(): Promise<typeof Serve> {
   setFlagsFromString('--semi-space-growth-factor=2');
   // V8 would throw away the compiled code of a daemon that has been quiet for a while.
   setFlagsFromString('--no-flush-bytecode');
+  // After a quiet spell V8 leaves the heap 8 MB of room, which a download's buffers use up: it would collect nonstop.
+  setFlagsFromString('--heap-growing-percent=100');
   return serve;
 }

@@ -10,6 +10,7 @@ const MAX_DIALS_AT_ONCE = 64;
 const MAX_DIALS_PER_SECOND = 500;
 const NO_ROOM_RETRY_MS = 1000;
 const CROWDED_RETRY_MS = 50;
+const UNUSED_AFTER_MS = 10_000;
 
 type Kind = 'asked' | 'unasked';
 
@@ -25,7 +26,8 @@ const lacks = (counts: Counts, { open, ready }: Wanted): boolean => counts.open 
  * Dials what a lane's floor lacks, and replaces its connections before they retire.
  *
  * 1. A waiting request outranks these dials, and an open breaker stops them.
- * 2. At the total limit, a dial that was asked for closes an idle connection that was not.
+ * 2. At the total limit, a dial that was asked for closes an idle connection that was not. One that only stands in
+ *    for a leased connection takes none that was lately in use, or busy origins would take each other's spares nonstop.
  * 3. An unasked dial is paid for twice: from what the origin earned, and from the daemon's own limit.
  */
 export class Warmer<C extends PoolConnection> {
@@ -54,6 +56,8 @@ export class Warmer<C extends PoolConnection> {
     counts.ready = Math.max(0, counts.ready);
     for (let floor = firstFloor; lacks(counts, floor); counts.open++, counts.ready++) {
       const kind = lacks(counts, floor.asked) ? 'asked' : 'unasked';
+      if (!this.#hasRoom(kind, counts.open >= Math.max(floor.asked.open, floor.asked.ready)))
+        return Math.min(next, now + NO_ROOM_RETRY_MS);
       const allowedAt = this.#mayDialAt(lane, kind, Math.max(floor.open, floor.ready + lane.leased));
       if (allowedAt > now) return Math.min(next, allowedAt);
       this.#dial(lane, kind);
@@ -76,10 +80,17 @@ export class Warmer<C extends PoolConnection> {
     pending.whenSettled(this.connector.dial(lane, kind), () => this.#underWay[kind]--);
   }
 
+  #hasRoom(kind: Kind, standsInForLeased: boolean): boolean {
+    const { now, slots, limits, connections } = this.state;
+    if (slots.total < limits.maxConnections) return true;
+    const victim = connections.longestIdleUnasked;
+    if (kind === 'unasked' || slots.total > limits.maxConnections || !victim) return false;
+    return !standsInForLeased || now - victim.idleSince >= UNUSED_AFTER_MS;
+  }
+
   #mayDialAt({ origin, dialBackoff, dials, warming }: Lane<C>, kind: Kind, floor: number): number {
-    const { now, slots, limits, waiters, connections } = this.state;
-    const mayEvict = kind === 'asked' && slots.total === limits.maxConnections && connections.longestIdleUnasked;
-    const isFull = origin.slots >= origin.policy.maxConnections || (slots.total >= limits.maxConnections && !mayEvict);
+    const { now, waiters } = this.state;
+    const isFull = origin.slots >= origin.policy.maxConnections;
     const isOutranked = origin.queue.size + waiters.starved.size > 0;
     const isPaused = origin.target.isWarmingPaused?.() || (dials > 0 && dialBackoff.failures > 0);
     if (isFull || isOutranked || isPaused) return now + NO_ROOM_RETRY_MS;

@@ -76,6 +76,24 @@ describe('doing no harm', () => {
     ]);
   });
 
+  test("at the total limit, origins with minIdle do not take each other's spares in turn", () => {
+    const rig = Object.assign(new Rig({ maxConnections: 5 }), { dialMs: 40 });
+    const policy = { ...DEFAULTS, minIdle: 2, idleTimeout: 600_000 };
+    const targets = ['x', 'y'].map((name) => rig.target(name, policy, { warmth: 'pinned' }));
+    for (const target of targets) rig.pool.pin(target);
+    rig.advance(1000);
+    for (let call = 0; call < 40; call++) {
+      const [request] = rig.hold(targets[call % 2]);
+      rig.advance(200);
+      request.release();
+    }
+    expect(rig.connections.length).toBe(5);
+
+    rig.hold(targets[1]);
+    rig.advance(12_000);
+    expect([rig.status('x').idle, rig.status('y').idle]).toEqual([2, 2]);
+  });
+
   test('a retry does not wait behind an older spare', () => {
     const { rig, target } = start({ keepWarmFor: 0 });
     rig.pool.warm(target, MAIN_LANE, 1, () => {});

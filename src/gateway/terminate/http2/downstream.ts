@@ -5,6 +5,7 @@ import type { CallerConnection } from '../../../model/caller.js';
 import { badRequest, Failure } from '../../../model/failure.js';
 import { type Fields, firstValue, NO_FIELDS, withoutFields } from '../../../model/fields.js';
 import type { ReceiveWindow } from '../../../model/receive-window.js';
+import { FRAME_HEADER_BYTES } from '../../../runtime/http2/frames.js';
 import type { Downstream, DownstreamBody } from '../../http/downstream.js';
 import { Forward } from '../../http/forward.js';
 import type { HttpParts } from '../../http/http-parts.js';
@@ -15,7 +16,6 @@ import { type Http2Head, receivedHead, sendFields, syntaxFault } from './heads.j
 
 /** Node keeps every 1xx that it has sent on a stream, and cannot hold one back. */
 const MAX_INTERIM_RESPONSES = 64;
-const FRAME_HEADER_BYTES = 9;
 const CUT = new Error('The response was cut.');
 
 /** A caller's HTTP/2 connection, as one of its streams sees it. */

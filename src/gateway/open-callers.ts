@@ -1,5 +1,6 @@
 import type { CallerConnection, ConnectionWatcher } from '../model/caller.js';
 import type { Clock } from '../runtime/clock.js';
+import { LinkedList, ListNode } from '../runtime/linked-list.js';
 
 /** Without a token, nothing tells the programs on a Unix socket apart. */
 const UNNAMED_UNIX_CALLERS = 'unix:';
@@ -9,16 +10,27 @@ export const MIN_IDLE_MS = 1000;
 interface Holder {
   readonly name: string;
   open: number;
-  /** A map keeps its order, so the first has been idle longest. The values say since when. */
-  readonly idle: Map<CallerConnection, number>;
+  /** The first has been idle longest. */
+  readonly idle: LinkedList<Entry>;
+}
+
+class Entry {
+  readonly node: ListNode<Entry> = new ListNode(this);
+  /** `Infinity` while it is in use. */
+  idleSince = Infinity;
+
+  constructor(
+    readonly connection: CallerConnection,
+    readonly holder: Holder,
+  ) {}
 }
 
 const nameOf = ({ address, caller, callerName }: CallerConnection): string =>
   address === undefined && callerName === caller.name ? UNNAMED_UNIX_CALLERS : callerName;
 
-const longestIdle = ({ idle }: Holder): CallerConnection | undefined => idle.keys().next().value;
+const longestIdle = ({ idle }: Holder): CallerConnection | undefined => idle.first?.value.connection;
 
-const idleSince = ({ idle }: Holder): number => idle.values().next().value ?? Infinity;
+const idleSince = ({ idle }: Holder): number => idle.first?.value.idleSince ?? Infinity;
 
 /**
  * Knows who holds callers' connections, and which of them should make room. A caller is known by its token, or else
@@ -30,12 +42,12 @@ const idleSince = ({ idle }: Holder): number => idle.values().next().value ?? In
  */
 export class OpenCallers implements ConnectionWatcher {
   readonly #holders = new Map<string, Holder>();
-  readonly #holderOf = new Map<CallerConnection, Holder>();
+  readonly #entries = new Map<CallerConnection, Entry>();
 
   constructor(private readonly clock: Clock) {}
 
   get size(): number {
-    return this.#holderOf.size;
+    return this.#entries.size;
   }
 
   add(connection: CallerConnection): void {
@@ -45,35 +57,38 @@ export class OpenCallers implements ConnectionWatcher {
 
   #place(connection: CallerConnection): void {
     const name = nameOf(connection);
-    const holder = this.#holders.get(name) ?? { name, open: 0, idle: new Map() };
+    const holder = this.#holders.get(name) ?? { name, open: 0, idle: new LinkedList() };
     if (holder.open++ === 0) this.#holders.set(name, holder);
-    this.#holderOf.set(connection, holder);
+    this.#entries.set(connection, new Entry(connection, holder));
     this.onChange(connection);
   }
 
   remove(connection: CallerConnection): void {
-    const holder = this.#holderOf.get(connection);
-    if (!holder) return;
-    this.#holderOf.delete(connection);
-    holder.idle.delete(connection);
+    const entry = this.#entries.get(connection);
+    if (!entry) return;
+    const { holder, node } = entry;
+    this.#entries.delete(connection);
+    holder.idle.remove(node);
     if (--holder.open === 0) this.#holders.delete(holder.name);
   }
 
   onChange(connection: CallerConnection): void {
-    const holder = this.#holderOf.get(connection);
-    if (!holder) return;
+    const entry = this.#entries.get(connection);
+    if (!entry) return;
+    const { holder, node } = entry;
     if (holder.name !== nameOf(connection)) {
       this.remove(connection);
       this.#place(connection);
       return;
     }
-    holder.idle.delete(connection);
-    if (connection.isIdle) holder.idle.set(connection, this.clock.now());
+    holder.idle.remove(node);
+    entry.idleSince = connection.isIdle ? this.clock.now() : Infinity;
+    if (connection.isIdle) holder.idle.append(node);
   }
 
   /** Whether closing it is unlikely to cross a request, which would then fail with no verdict. */
   readonly isSettled = (connection: CallerConnection): boolean =>
-    this.clock.now() - (this.#holderOf.get(connection)?.idle.get(connection) ?? Infinity) >= MIN_IDLE_MS;
+    this.clock.now() - (this.#entries.get(connection)?.idleSince ?? Infinity) >= MIN_IDLE_MS;
 
   /** `among` narrows the choice to the callers whose longest-idle connection it accepts. */
   toEvict(among?: (connection: CallerConnection) => boolean, sparesSmall = true): CallerConnection | undefined {

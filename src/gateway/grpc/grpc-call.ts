@@ -4,6 +4,7 @@ import { type Delivery, Failure } from '../../model/failure.js';
 import { formatDuration } from '../../model/units.js';
 import { Deadline } from '../../runtime/deadline.js';
 import { encodingOf, takeStreamOf } from '../../runtime/grpc-internals.js';
+import { dropListeners } from '../../runtime/http2/drop-listeners.js';
 import type { GatewayParts } from '../gateway.js';
 import { CallBuffers } from './call-buffers.js';
 import type { GrpcCaller } from './caller.js';
@@ -71,7 +72,7 @@ export class GrpcCall implements OutboxListener {
     this.reader = new MessageReader(stream, caller.window, this.buffers, rules, listener);
     this.outbox = new Outbox(stream, this.buffers, this);
     // grpc-js does not hear of a reset with no error code while the stream is paused.
-    stream.on('aborted', () => process.nextTick(() => listener.onCancel()));
+    stream.on('aborted', () => process.nextTick(() => listener.onCancel())).on('close', () => dropListeners(stream));
   }
 
   /** `Infinity` lifts the limit. */

@@ -9,6 +9,7 @@ import { type Control, FINISHED, type Handler, type ResponseHead } from '../mode
 import type { Judged, Step } from '../model/step.js';
 import type { Clock } from '../runtime/clock.js';
 import { Deadline } from '../runtime/deadline.js';
+import { noteCall } from '../runtime/heap-policy.js';
 
 const INTERNAL_ERROR = new Failure(
   'proxy_internal_error',
@@ -46,6 +47,7 @@ export class Call implements Handler, Control, ExceptionListener {
   }
 
   start(): this {
+    noteCall();
     try {
       const caller = this.host.identify(this.request.token, this.request.caller);
       if (!(caller instanceof Promise)) this.#dispatch(caller);

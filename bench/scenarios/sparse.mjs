@@ -42,13 +42,18 @@ export default async function sparse(stage) {
   const passedOn = { port, proxyPort: opaque.port, secureContext: trusting(readFileSync(stage.caFile)) };
   const direct = { path: '/small', ca: readFileSync(stage.caFile) };
   const open = { ...direct, port: await distant(stage), agent: new https.Agent({ keepAlive: true }) };
+  // These show what a hop costs when it is always warm, so their origin keeps its connections open.
+  const floors = {
+    'Floor: nginx, always warm': await stage.nginx(await distant(stage)),
+    'Floor: a bare Node proxy, always warm': await stage.bareProxy(await distant(stage)),
+  };
   const calls = {
     [OPEN]: () => timeCall(https, open),
     'direct, new connection': () => timeCall(https, { ...direct, port }),
     [TERMINATED]: () => timeTunnel(terminated),
     'warmline, an opaque tunnel': () => timeTunnel(passedOn),
     ...mapValues(
-      { warmline, 'warmline, HTTP/2 origin': overHttp2, ...peers },
+      { warmline, 'warmline, HTTP/2 origin': overHttp2, ...peers, ...floors },
       (subject) => () => timeCall(http, { port: subject.port, path: subject.path('/small') }),
     ),
   };
@@ -63,7 +68,10 @@ export default async function sparse(stage) {
     title: 'A sparse one-shot caller',
     columns: ['Path', 'ms', '× open'],
     rows: bars.map(([name, ms]) => [name, ms, ms / results[OPEN].ms]),
-    panel: { title: 'A call every 4 s to an origin 40 ms away, in ms (less is better)', bars },
+    panel: {
+      title: 'A call every 4 s to an origin 40 ms away, in ms (less is better)',
+      bars: bars.filter(([name]) => !(name in floors)),
+    },
     targets: [
       atMost('Sparse caller, × an open connection', results.warmline.ms / results[OPEN].ms, 1.05),
       atMost('Sparse caller behind HTTPS_PROXY, × an open connection', results[TERMINATED].ms / results[OPEN].ms, 1.2),

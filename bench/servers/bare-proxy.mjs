@@ -39,7 +39,9 @@ function passHead(upstream, chunk) {
 createServer({ keepAliveTimeout: 0 }, ({ method, url, rawHeaders }, response) => {
   const upstream = idle.pop() ?? open();
   let head = `${method} ${url} HTTP/1.1\r\n`;
-  for (let i = 0; i < rawHeaders.length; i += 2) head += `${rawHeaders[i]}: ${rawHeaders[i + 1]}\r\n`;
+  for (let i = 0; i < rawHeaders.length; i += 2) {
+    if (rawHeaders[i] !== 'Connection') head += `${rawHeaders[i]}: ${rawHeaders[i + 1]}\r\n`;
+  }
   upstream.response = response;
   upstream.socket.write(`${head}\r\n`, 'latin1');
 }).listen(Number(port), '127.0.0.1', () => console.log('ready'));

@@ -32,6 +32,8 @@ function boundYoungHeap(): void {
 export function tuneHeap(): void {
   letYoungHeapGrow(true);
   boundYoungHeap();
+  // Calls that wait for a dial live long. V8 would conclude that all do, and make later calls' objects in the old heap.
+  setFlagsFromString('--no-allocation-site-pretenuring');
   // V8 would throw away the bytecode of a daemon that has been quiet for a while.
   setFlagsFromString('--no-flush-bytecode');
   // After a quiet spell V8 leaves the heap 8 MB of room, which a download's buffers use up: it would collect nonstop.
